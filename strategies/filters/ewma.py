@@ -1,0 +1,32 @@
+"""Exponentially weighted volatility."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from strategies.arrays import Array
+from strategies.contract import Filter, FilterFit
+from strategies.filters.recursion import Recursion
+from strategies.options import check_number
+
+
+@dataclass(frozen=True)
+class EWMA(Filter):
+    """Exponentially weighted variance about a zero mean, as in RiskMetrics.
+
+    h[t] = decay * h[t-1] + (1 - decay) * r[t-1]^2, from the window's mean square. Nothing is estimated.
+    """
+
+    _spec_name = "ewma"
+
+    decay: float = 0.94
+
+    def __post_init__(self) -> None:
+        check_number(self, "decay", 0, 1)
+
+    def _fit(self, windows: Array) -> FilterFit:
+        count = len(windows)
+        none = np.zeros((count, 0))
+        garch = np.tile([0.0, 1 - self.decay, 0.0, self.decay], (count, 1))
+        start = Recursion.before(windows, np.zeros(count), none, none, garch, {"decay": garch[:, 3]})
+        return FilterFit(*start.advance(windows), {})

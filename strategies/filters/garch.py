@@ -1,0 +1,145 @@
+"""The GARCH family, fitted by Gaussian quasi-likelihood."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from strategies.arrays import Array, Indices, Standardised, failures_where
+from strategies.batched import NOT_CONVERGED
+from strategies.contract import Filter, FilterFit
+from strategies.filters.garch_likelihood import MAX_ORDER, garch_coefficients, likelihood, shape_of
+from strategies.filters.recursion import Recursion
+from strategies.numerics.optimise import Objective, Optimum, maximise
+from strategies.options import check_whole
+
+_MAX_PARTIAL = 0.999  # keeps the mean stationary and invertible
+_MIN_OMEGA = 1e-8  # as a share of the window's variance
+_SCORING_STEPS = 4
+
+# The likelihood often has several peaks: in the variance's memory, and along the ridge where the AR and MA roots
+# cancel. The searches begin at these (omega, a, b), and then at these first partial autocorrelations.
+_VARIANCE_STARTS = ((0.05, 0.08, 0.945), (0.6, 0.15, 0.3), (0.002, 0.01, 0.997))
+_RIDGE_STARTS = (0.0, 0.9, -0.9)
+
+
+def _from_partials(partials: Array) -> tuple[Array, Array]:
+    """A stationary polynomial's coefficients from its partial autocorrelations, and the Jacobian."""
+    count, order = partials.shape
+    coefficients, jacobian = partials.copy(), np.tile(np.eye(order), (count, 1, 1))
+    for k in range(1, order):  # Durbin and Levinson's recursion
+        mirrored = coefficients[:, k - 1 :: -1].copy()
+        jacobian[:, :k] -= partials[:, k, None, None] * jacobian[:, k - 1 :: -1].copy()
+        jacobian[:, :k, k] = -mirrored
+        coefficients[:, :k] -= partials[:, k, None] * mirrored
+    return coefficients, jacobian
+
+
+def _natural(points: Array, p: int, q: int) -> tuple[Array, Array]:
+    """Search points with ARMA coefficients in place of partial autocorrelations, and the Jacobian."""
+    natural, jacobian = points.copy(), np.tile(np.eye(points.shape[1]), (len(points), 1, 1))
+    ar, ma = slice(1, 1 + p), slice(1 + p, 1 + p + q)
+    natural[:, ar], jacobian[:, ar, ar] = _from_partials(points[:, ar])
+    negated, jacobian[:, ma, ma] = _from_partials(-points[:, ma])
+    natural[:, ma] = -negated
+    return natural, jacobian
+
+
+def _objective(data: Any, p: int, q: int, leverage: bool) -> Objective:
+    """Problem k belongs to window k modulo the number of windows, so that several starts run together."""
+    shape = shape_of(p, q, leverage)
+
+    def objective(problems: Indices, points: Array) -> tuple[Array, Array, Array]:
+        if max(p, q) <= 1:
+            return likelihood(data, problems % len(data), points, *shape)
+        natural, jacobian = _natural(points, p, q)
+        value, slope, information = likelihood(data, problems % len(data), natural, *shape)
+        transposed = jacobian.transpose(0, 2, 1)
+        return value, (transposed @ slope[:, :, None])[:, :, 0], transposed @ information @ jacobian
+
+    return objective
+
+
+def _best_of(data: Any, starts: list[Array], p: int, q: int, leverage: bool) -> Optimum:
+    low = [-10.0, *[-_MAX_PARTIAL] * (p + q), _MIN_OMEGA, *[0.0] * (2 + leverage)]
+    high = [10.0, *[_MAX_PARTIAL] * (p + q), 10.0, *[1.0] * (2 + leverage)]
+    objective = _objective(data, p, q, leverage)
+    found = maximise(objective, np.vstack(starts), low, high, tolerance=1e-8, scoring_steps=_SCORING_STEPS)
+    value = np.where(found.converged, found.value, -np.inf).reshape(len(starts), -1)
+    best = value.argmax(axis=0) * len(data) + np.arange(len(data))
+    return Optimum(found.point[best], found.value[best], found.converged[best])
+
+
+def search(data: Any, p: int, q: int, leverage: bool) -> Optimum:
+    """Fit the variance about a constant mean, and then everything jointly from there."""
+    starts = [[0.0, omega, a / 2, b, a / 2] if leverage else [0.0, omega, a, b] for omega, a, b in _VARIANCE_STARTS]
+    constant = _best_of(data, [np.tile(start, (len(data), 1)) for start in starts], 0, 0, leverage)
+    if p == q == 0:
+        return constant
+    joint = []
+    for root in _RIDGE_STARTS if p and q else (0.0,):
+        arma = np.zeros((len(data), p + q))
+        if root:
+            arma[:, 0], arma[:, p] = root, -root
+        joint.append(np.hstack([constant.point[:, :1], arma, constant.point[:, 1:]]))
+    return _best_of(data, joint, p, q, leverage)
+
+
+def _fit(windows: Array, p: int, q: int, leverage: bool) -> FilterFit:
+    data = Standardised.by_moments(windows)
+    best = search(data.values, p, q, leverage)
+    point, _ = _natural(best.point, p, q)
+    mu, ar, ma = data.center + data.spread * point[:, 0], point[:, 1 : 1 + p], point[:, 1 + p : 1 + p + q]
+    omega = point[:, 1 + p + q] * data.spread**2
+    alpha, gamma, beta = garch_coefficients(point[:, 2 + p + q :])
+    reported = {"mu": mu}
+    reported |= {f"ar{lag + 1}": ar[:, lag] for lag in range(p)} | {f"ma{lag + 1}": ma[:, lag] for lag in range(q)}
+    reported |= {"omega": omega, "alpha1": alpha} | ({"gamma1": gamma} if leverage else {}) | {"beta1": beta}
+    start = Recursion.before(windows, mu, ar, ma, np.column_stack([omega, alpha, gamma, beta]), reported)
+    return FilterFit(*start.advance(windows), failures_where((~best.converged, f"filter: {NOT_CONVERGED}")))
+
+
+@dataclass(frozen=True)
+class ArmaGarch(Filter):
+    """ARMA(p, q) mean with GARCH(1, 1) variance, estimated jointly.
+
+    r[t] - mu = sum(ar[i] (r[t-i] - mu)) + sum(ma[j] e[t-j]) + e[t], and e[t] has the variance of `Garch`.
+    """
+
+    _spec_name = "arma-garch"
+
+    p: int = 1
+    q: int = 1
+
+    def __post_init__(self) -> None:
+        check_whole(self, "p", 0, MAX_ORDER)
+        check_whole(self, "q", 0, MAX_ORDER)
+
+    def _fit(self, windows: Array) -> FilterFit:
+        return _fit(windows, self.p, self.q, leverage=False)
+
+
+@dataclass(frozen=True)
+class Garch(Filter):
+    """Constant mean with GARCH(1, 1) variance.
+
+    h[t] = omega + alpha1 e[t-1]^2 + beta1 h[t-1], with e = r - mu and alpha1 + beta1 <= 1.
+    """
+
+    _spec_name = "garch"
+
+    def _fit(self, windows: Array) -> FilterFit:
+        return _fit(windows, 0, 0, leverage=False)
+
+
+@dataclass(frozen=True)
+class GJR(Filter):
+    """Constant mean with GJR-GARCH(1, 1) variance, in which falls weigh differently from rises.
+
+    h[t] = omega + (alpha1 + gamma1 [e[t-1] < 0]) e[t-1]^2 + beta1 h[t-1], with alpha1 + gamma1 / 2 + beta1 <= 1.
+    """
+
+    _spec_name = "gjr"
+
+    def _fit(self, windows: Array) -> FilterFit:
+        return _fit(windows, 0, 0, leverage=True)

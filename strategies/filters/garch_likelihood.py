@@ -1,0 +1,169 @@
+"""The Gaussian likelihood of ARMA(p, q) with GARCH(1, 1) or GJR(1, 1), and its analytic derivatives.
+
+A point is (mu, ar..., ma..., omega, a, b) or, with leverage, (mu, ar..., ma..., omega, a, b, c). The shares a, b
+and c run from 0 to 1, and so turn the region of positive, non-explosive variances into a box:
+
+    GARCH   alpha = a                                  beta = b (1 - a)
+    GJR     alpha + gamma = 2 a    alpha = 2 c (1 - a)    beta = b (1 - a)(1 - c)
+"""
+
+from typing import Any
+
+import numpy as np
+
+from strategies.arrays import Array, Indices
+from strategies.numerics import lanes
+from strategies.numerics.jit import kernel
+
+MAX_ORDER = 5
+_MEAN_SIZE = 1 + 2 * MAX_ORDER
+_SIZE = _MEAN_SIZE + 4
+_SLOT = _MEAN_SIZE + 1  # a shock's derivatives, then the shock
+_SHOCK = _MEAN_SIZE
+_HISTORY = (MAX_ORDER + 1) * _SLOT
+_MATRIX = _SIZE * _SIZE
+
+
+def garch_coefficients(shares: Array) -> tuple[Array, Array, Array]:
+    """alpha, gamma and beta from the columns a, b and, with leverage, c."""
+    a, b = shares[:, 0], shares[:, 1]
+    if shares.shape[1] == 2:
+        return a, np.zeros(len(a)), b * (1 - a)
+    alpha = 2 * shares[:, 2] * (1 - a)
+    return alpha, 2 * a - alpha, b * (1 - a) * (1 - shares[:, 2])
+
+
+def shape_of(p: int, q: int, leverage: bool) -> tuple[tuple[int, ...], ...]:
+    """The orders as lengths of tuples. A tuple's length is part of its type, so numba compiles one kernel for
+    each shape, in which the loops over parameters are unrolled and their arrays become registers.
+    """
+    return (0,) * (p + 1), (0,) * (q + 1), (0,) * (leverage + 1)
+
+
+@kernel
+def _next_shock(value: Any, theta: Any, past: Any, history: Any, ar_shape: Any, ma_shape: Any) -> None:
+    """Put the next shock and its derivatives in slot 0 of `history`, behind which the earlier ones queue."""
+    p, q = len(ar_shape) - 1, len(ma_shape) - 1
+    for lag in range(q):
+        slot = (q - lag) * _SLOT
+        history[slot + _SHOCK] = history[slot - _SLOT + _SHOCK]
+        for i in range(1 + p + q):
+            history[slot + i] = history[slot - _SLOT + i]
+    # past[lag] is an earlier deviation; past[MAX_ORDER + lag] is 1 if that day lies in the window, else 0.
+    deviation = value - theta[0]
+    shock, by_mu = deviation, lanes.splat(-1.0)
+    for lag in range(p):
+        shock = shock - theta[1 + lag] * past[lag]
+        by_mu = lanes.fma(theta[1 + lag], past[MAX_ORDER + lag], by_mu)
+        history[1 + lag] = 0.0 - past[lag]
+    history[0] = by_mu
+    for lag in range(q):
+        history[1 + p + lag] = 0.0 - history[(lag + 1) * _SLOT + _SHOCK]
+    for lag in range(q):
+        slot, minus = (lag + 1) * _SLOT, 0.0 - theta[1 + p + lag]
+        shock = lanes.fma(minus, history[slot + _SHOCK], shock)
+        for i in range(1 + p + q):
+            history[i] = lanes.fma(minus, history[slot + i], history[i])
+    history[_SHOCK] = shock
+    for lag in range(p - 1):
+        past[p - 1 - lag] = past[p - 2 - lag]
+        past[MAX_ORDER + p - 1 - lag] = past[MAX_ORDER + p - 2 - lag]
+    past[0], past[MAX_ORDER] = deviation, lanes.splat(1.0)
+
+
+@kernel
+def likelihood(
+    data: Any, windows: Indices, points: Array, ar_shape: Any, ma_shape: Any, leverage_shape: Any
+) -> tuple[Array, Array, Array]:
+    """Log-likelihood without its constant, gradient and Fisher's information, for each point."""
+    count, n = len(windows), data.shape[1]
+    leverage = len(leverage_shape) == 2
+    means = len(ar_shape) + len(ma_shape) - 1
+    size = means + 2 + len(leverage_shape)
+    values, slopes, matrices = np.empty(count), np.empty((count, size)), np.empty((count, size, size))
+    theta, dh, slope = lanes.registers(_SIZE), lanes.registers(_SIZE), lanes.registers(_SIZE)
+    past, history, matrix = lanes.registers(_MEAN_SIZE), lanes.registers(_HISTORY), lanes.registers(_MATRIX)
+    zero = lanes.splat(0.0)
+    for first in range(0, count, 4):
+        group = (first, min(first + 1, count - 1), min(first + 2, count - 1), min(first + 3, count - 1))
+        rows = (windows[group[0]], windows[group[1]], windows[group[2]], windows[group[3]])
+        for i in range(size):
+            theta[i], dh[i], slope[i] = lanes.gather(points, group, i), zero, zero
+            for j in range(size):
+                matrix[i * _SIZE + j] = zero
+        omega, a, b = theta[means], theta[means + 1], theta[means + 2]
+        c = theta[size - 1] if leverage else zero
+        down, up = (2.0 * a, 2.0 * c * (1.0 - a)) if leverage else (a, a)
+        beta = b * (1.0 - a) * (1.0 - c)
+        # The derivatives of the weight on a rise and of beta in the shares.
+        up_a, up_c = (0.0 - 2.0 * c if leverage else lanes.splat(1.0)), 2.0 * (1.0 - a)
+        beta_a, beta_b, beta_c = b * (c - 1.0), (1.0 - a) * (1.0 - c), b * (a - 1.0)
+
+        h = logs = squares = zero
+        for sweep in range(2):
+            for i in range(_MEAN_SIZE):
+                past[i] = zero
+            for lag in range(len(ma_shape)):
+                for i in range(_SLOT):
+                    history[lag * _SLOT + i] = zero
+            if sweep == 0:
+                # The variance starts from the mean squared shock, which itself depends on the mean's parameters.
+                for t in range(n):
+                    _next_shock(lanes.gather(data, rows, t), theta, past, history, ar_shape, ma_shape)
+                    h = lanes.fma(history[_SHOCK], history[_SHOCK], h)
+                    for i in range(means):
+                        dh[i] = lanes.fma(history[_SHOCK], history[i], dh[i])
+                start, persistence = h / n, 0.5 * (up + down) + beta
+                for i in range(means):
+                    dh[i] = dh[i] * persistence * (2.0 / n)
+                dh[means] = lanes.splat(1.0)
+                dh[means + 1] = start * (1.0 - b) * (1.0 - c)
+                dh[means + 2] = start * beta_b
+                if leverage:
+                    dh[size - 1] = start * (1.0 - b) * (1.0 - a)
+                h = lanes.fma(persistence, start, omega)
+                continue
+            for block in range(0, n, 24):  # one logarithm serves many variances; the floor on omega rules out 0
+                product = lanes.splat(1.0)
+                for t in range(block, min(block + 24, n)):
+                    _next_shock(lanes.gather(data, rows, t), theta, past, history, ar_shape, ma_shape)
+                    shock, precision = history[_SHOCK], 1.0 / h
+                    square, scaled = shock * shock, shock * precision
+                    product *= h
+                    squares = lanes.fma(shock, scaled, squares)
+                    surprise = 0.5 * (scaled * scaled - precision)
+                    for i in range(size):
+                        slope[i] = lanes.fma(surprise, dh[i], slope[i])
+                    for i in range(means):
+                        slope[i] = lanes.fma(0.0 - scaled, history[i], slope[i])
+                    for i in range(size):
+                        weighted = 0.5 * precision * precision * dh[i]
+                        for j in range(size):
+                            if j <= i:
+                                matrix[i * _SIZE + j] = lanes.fma(weighted, dh[j], matrix[i * _SIZE + j])
+                    for i in range(means):
+                        weighted = precision * history[i]
+                        for j in range(means):
+                            if j <= i:
+                                matrix[i * _SIZE + j] = lanes.fma(weighted, history[j], matrix[i * _SIZE + j])
+                    weight = lanes.if_negative(shock, down, up) if leverage else a
+                    for i in range(means):
+                        dh[i] = lanes.fma(beta, dh[i], 2.0 * weight * shock * history[i])
+                    by_a = lanes.if_negative(shock, 2.0, up_a) * square if leverage else square
+                    dh[means] = lanes.fma(beta, dh[means], 1.0)
+                    dh[means + 1] = lanes.fma(beta, dh[means + 1], lanes.fma(beta_a, h, by_a))
+                    dh[means + 2] = lanes.fma(beta, dh[means + 2], beta_b * h)
+                    if leverage:
+                        by_c = lanes.if_negative(shock, 0.0, up_c) * square
+                        dh[size - 1] = lanes.fma(beta, dh[size - 1], lanes.fma(beta_c, h, by_c))
+                    h = lanes.fma(beta, h, lanes.fma(weight, square, omega))
+                logs += lanes.log(product)
+
+        for position in range(min(4, count - first)):
+            values[first + position] = -0.5 * lanes.lane(logs + squares, position)
+            for i in range(size):
+                slopes[first + position, i] = lanes.lane(slope[i], position)
+                for j in range(size):
+                    entry = matrix[max(i, j) * _SIZE + min(i, j)]
+                    matrices[first + position, i, j] = lanes.lane(entry, position)
+    return values, slopes, matrices

@@ -1,0 +1,96 @@
+"""The ARMA and GJR-GARCH recursion with known parameters, of which every built-in filter is a case."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from strategies.arrays import Array, Failures, failures_where
+from strategies.numerics.jit import kernel
+
+
+@kernel
+def _run(
+    returns: Array, mu: Array, ar: Array, ma: Array, garch: Array, past: Array, shocks: Array, variance: Array
+) -> tuple[Array, Array]:
+    """Standardised residuals and the next mean. `past`, `shocks` and `variance` are moved on in place."""
+    count, size = returns.shape
+    residuals, mean = np.empty((count, size)), np.empty(count)
+    for row in range(count):
+        omega, alpha, gamma, beta = garch[row, 0], garch[row, 1], garch[row, 2], garch[row, 3]
+        h = variance[row]
+        for t in range(size + 1):
+            expected = mu[row]
+            for lag in range(ar.shape[1]):
+                expected += ar[row, lag] * past[row, lag]
+            for lag in range(ma.shape[1]):
+                expected += ma[row, lag] * shocks[row, lag]
+            if t == size:
+                mean[row] = expected
+                break
+            shock = returns[row, t] - expected
+            residuals[row, t] = shock / np.sqrt(h)
+            h = omega + (alpha + gamma * (shock < 0)) * shock * shock + beta * h
+            for lag in range(ar.shape[1] - 1, -1, -1):
+                past[row, lag] = past[row, lag - 1] if lag else returns[row, t] - mu[row]
+            for lag in range(ma.shape[1] - 1, -1, -1):
+                shocks[row, lag] = shocks[row, lag - 1] if lag else shock
+        variance[row] = h
+    return residuals, mean
+
+
+@dataclass(frozen=True, eq=False)
+class Recursion:
+    """r[t] - mu = sum(ar[i] (r[t-i] - mu)) + sum(ma[j] e[t-j]) + e[t], where e[t] has the variance
+    h[t] = omega + (alpha + gamma [e[t-1] < 0]) e[t-1]^2 + beta h[t-1].
+    """
+
+    mu: Array
+    ar: Array
+    ma: Array
+    garch: Array  # columns omega, alpha, gamma, beta
+    reported: dict[str, Array]
+    usual_volatility: Array  # over the fitted window
+    past: Array
+    shocks: Array
+    variance: Array
+    mean: Array
+    latest: Array  # the last two returns
+
+    @classmethod
+    def before(
+        cls, windows: Array, mu: Array, ar: Array, ma: Array, garch: Array, reported: dict[str, Array]
+    ) -> "Recursion":
+        """The state ahead of the first return: earlier deviations are zero, and the earlier variance is the
+        window's mean squared residual, as in the benchmark of Fiorentini, Calzolari and Panattoni.
+        """
+        count = len(windows)
+        mu, ar, ma, garch = (np.array(each, order="C") for each in (mu, ar, ma, garch))
+        past, shocks, unit = np.zeros(ar.shape), np.zeros(ma.shape), np.tile([1.0, 0, 0, 0], (count, 1))
+        raw, _ = _run(windows, mu, ar, ma, unit, past.copy(), shocks.copy(), np.ones(count))
+        mean_square = np.square(raw).mean(axis=1)
+        omega, alpha, gamma, beta = garch.T
+        variance = omega + (alpha + gamma / 2 + beta) * mean_square
+        latest = np.full((count, 2), np.nan)
+        return cls(mu, ar, ma, garch, reported, np.sqrt(mean_square), past, shocks, variance, mu, latest)
+
+    def advance(self, new_returns: Array) -> tuple["Recursion", Array]:
+        past, shocks, variance = self.past.copy(), self.shocks.copy(), self.variance.copy()
+        returns = np.require(new_returns, float, "CW")
+        residuals, mean = _run(returns, self.mu, self.ar, self.ma, self.garch, past, shocks, variance)
+        latest = np.hstack([self.latest, returns[:, -2:]])[:, -2:]
+        return replace(self, past=past, shocks=shocks, variance=variance, mean=mean, latest=latest), residuals
+
+    @property
+    def volatility(self) -> Array:
+        return np.sqrt(self.variance)
+
+    @property
+    def params(self) -> dict[str, Array]:
+        return self.reported | {"mean": self.mean, "volatility": self.volatility}
+
+    @property
+    def failures(self) -> Failures:
+        """A price that stops moving drives the variance to zero, which says nothing of its risk."""
+        share = self.volatility / self.usual_volatility
+        stale = (share < 0.2) & (self.latest[:, 0] == self.latest[:, 1])
+        return failures_where((stale | ~(share > 0.005), "stale prices: the filter's volatility has collapsed"))

@@ -1,0 +1,192 @@
+"""Fit any model, built-in or a stranger's, on many windows, and get one `Batch` whatever it implements."""
+
+from collections.abc import Callable, Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from strategies.arrays import Array, Failures, failures_where
+from strategies.batched import BatchModel, Shared, Unfitted
+from strategies.contract import FitError, RiskModel
+from strategies.forecasts import Batch
+from strategies.scipy_laws import ScipyForecast, is_scipy_law
+
+
+def fit_batch(model: RiskModel, windows: Array, shared: Shared | None = None) -> Batch:
+    """The model's forecasts for each row. Nothing that the model raises gets out: it becomes the row's failure."""
+    if _has_batch_path(model) and isinstance(model, BatchModel):
+        if hasattr(model, "_fit_sharing"):
+            return model._fit_sharing(windows, {} if shared is None else shared)
+        if type(model).fit_many is BatchModel.fit_many:
+            return model.fit_many(windows)
+    refused = failures_where((~np.isfinite(windows).all(axis=1), "the window holds NaN or infinity"))
+    rows = np.delete(np.arange(len(windows)), list(refused))
+    if not len(rows):
+        return Batch(Unfitted(), len(windows), rows, refused)
+    usable = windows[rows] if refused else windows.view()
+    usable.flags.writeable = False
+    law = _fit_together(model, usable) if _has_batch_path(model) else None
+    return Batch(law or RowByRow.fitted(model, usable), len(windows), rows, refused)
+
+
+def _has_batch_path(model: RiskModel) -> bool:
+    """False also for a subclass that overrides `fit` alone: its parent's `fit_many` is another model."""
+    for owner in type(model).__mro__:
+        if "fit_many" in vars(owner) or "fit" in vars(owner):
+            return "fit_many" in vars(owner)
+    return False
+
+
+def _fit_together(model: Any, windows: Array) -> "Together | None":
+    """None if the batch raises, so that its rows are tried singly and only the guilty ones fail."""
+    try:
+        with np.errstate(all="ignore"):
+            forecast = model.fit_many(windows)
+            if is_scipy_law(forecast):
+                return Together(_split_frozen(forecast, len(windows)), model, windows)
+            return Together(forecast, model, windows) if hasattr(forecast, "var") else None
+    except Exception:
+        return None
+
+
+def _split_frozen(frozen: Any, count: int) -> "RowByRow":
+    """A frozen SciPy distribution with array parameters, as one for each row."""
+    args = [np.broadcast_to(each, count) for each in frozen.args]
+    named = {name: np.broadcast_to(each, count) for name, each in frozen.kwds.items()}
+    laws = [
+        frozen.dist(*(each[row] for each in args), **{name: each[row] for name, each in named.items()})
+        for row in range(count)
+    ]
+    return RowByRow({row: ScipyForecast(law) for row, law in enumerate(laws)}, count, {})
+
+
+def reason_for(error: Exception) -> str:
+    """One line for the `status` column."""
+    text = " ".join(str(error).split())[:200]
+    if isinstance(error, FitError) and text not in ("", "ok"):
+        return text
+    return f"{type(error).__name__}: {text}".removesuffix(": ")
+
+
+def _as_forecast(result: Any) -> Any:
+    if is_scipy_law(result):
+        return ScipyForecast(result)
+    # Arrays and pandas objects have a `var` too, but it is their variance.
+    if not callable(getattr(result, "var", None)) or hasattr(result, "__array__"):
+        raise FitError(
+            f"fit returned {type(result).__name__}, not a frozen SciPy distribution or an object with var(level)"
+        )
+    return result
+
+
+class RowByRow:
+    """Forecasts made one at a time, behind the interface of a batch."""
+
+    def __init__(self, forecasts: dict[int, Any], count: int, failures: Failures) -> None:
+        self.forecasts, self.count, self.failures = forecasts, count, failures
+        # For each row: the latest forecast that can be updated, and the returns that it has not seen.
+        self.anchors = {row: (each, np.empty(0)) for row, each in forecasts.items() if hasattr(each, "update")}
+
+    @classmethod
+    def fitted(cls, model: RiskModel, windows: Array) -> "RowByRow":
+        forecasts, failures = {}, {}
+        for row, window in enumerate(windows):
+            try:
+                with np.errstate(all="ignore"):
+                    forecasts[row] = _as_forecast(model.fit(window))
+            except Exception as error:
+                failures[row] = reason_for(error)
+        return cls(forecasts, len(windows), failures)
+
+    def _collect(self, name: str, shape: tuple[int, ...], arguments: Callable[[int], tuple[Any, ...]]) -> Array:
+        values = np.full((*shape, self.count), np.nan)
+        for row, forecast in self.forecasts.items():
+            try:
+                if hasattr(forecast, name):
+                    values[..., row] = getattr(forecast, name)(*arguments(row))
+            except Exception as error:
+                if name == "var" or not isinstance(error, NotImplementedError):
+                    self.failures.setdefault(row, f"{name}: {reason_for(error)}")
+        return values
+
+    def var(self, level: float) -> Array:
+        return self._collect("var", (), lambda row: (level,))
+
+    def __getattr__(self, name: str) -> Callable[..., Any]:
+        """The optional methods, each there if any row's forecast has it."""
+        if name == "update" and self.anchors:
+            return self._update
+        if name in ("es", "cdf", "logpdf", "sample") and any(hasattr(f, name) for f in self.forecasts.values()):
+            if name == "es":
+                return lambda level: self._collect(name, (), lambda row: (level,))
+            if name == "sample":
+                return lambda n, rng: self._collect(name, (n,), lambda row: (n, rng))
+            return lambda x: self._collect(name, x.shape[:-1], lambda row: (x[..., row][()],))
+        raise AttributeError(name)
+
+    @property
+    def params(self) -> dict[str, Array]:
+        table: dict[str, Array] = {}
+        for row, forecast in self.forecasts.items():
+            try:
+                named = getattr(forecast, "params", {})
+            except Exception as error:
+                self.failures.setdefault(row, f"params: {reason_for(error)}")
+                continue
+            for name, value in named.items() if isinstance(named, Mapping) else ():
+                if isinstance(value, Real):
+                    table.setdefault(str(name), np.full(self.count, np.nan))[row] = value
+        return table
+
+    def _update(self, new_returns: Array) -> "RowByRow":
+        forecasts, failures, waiting = dict(self.forecasts), dict(self.failures), {}
+        for row, (anchor, unseen) in self.anchors.items():
+            unseen = np.concatenate([unseen, new_returns[row]])
+            unseen.flags.writeable = False
+            try:
+                forecasts[row] = _as_forecast(anchor.update(unseen))
+                waiting[row] = (anchor, unseen)
+            except Exception as error:
+                failures[row] = f"update: {reason_for(error)}"
+                del forecasts[row]
+        updated = RowByRow(forecasts, self.count, failures)
+        updated.anchors = waiting | updated.anchors
+        return updated
+
+
+class Together:
+    """A stranger's batch forecast. If a method raises or gives a wrong shape, `fit` answers row by row."""
+
+    def __init__(self, forecast: Any, model: RiskModel, windows: Array, since: Array | None = None) -> None:
+        self.forecast, self.model, self.windows = forecast, model, windows
+        self.since = np.empty((len(windows), 0)) if since is None else since
+
+    def _fall_back(self) -> None:
+        singly = RowByRow.fitted(self.model, self.windows)
+        self.forecast = singly.update(self.since) if self.since.size and singly.anchors else singly
+
+    def _call(self, name: str, *arguments: Any) -> Any:
+        try:
+            values = np.asarray(getattr(self.forecast, name)(*arguments), dtype=float)
+            return np.broadcast_to(values, (*values.shape[:-1], len(self.windows)))
+        except Exception:
+            self._fall_back()
+            return getattr(self.forecast, name, lambda *_: np.nan)(*arguments)
+
+    def _update(self, new_returns: Array) -> "Together":
+        later = Together(None, self.model, self.windows, np.hstack([self.since, new_returns]))
+        try:
+            later.forecast = self.forecast.update(new_returns)
+        except Exception:
+            later.forecast = None
+        if is_scipy_law(later.forecast) or not hasattr(later.forecast, "update"):
+            later._fall_back()
+        return later
+
+    def __getattr__(self, name: str) -> Any:
+        if name in ("params", "failures"):
+            return getattr(self.forecast, name)
+        if name in ("var", "es", "cdf", "logpdf", "sample", "update") and hasattr(self.forecast, name):
+            return self._update if name == "update" else lambda *arguments: self._call(name, *arguments)
+        raise AttributeError(name)

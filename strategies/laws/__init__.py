@@ -1,0 +1,1 @@
+"""Models that fit one law to the whole window."""

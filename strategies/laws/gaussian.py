@@ -1,0 +1,56 @@
+"""The normal law."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from strategies.arrays import Array, Failures
+from strategies.batched import BatchModel
+from strategies.laws.base import LocationScaleLaw, pinned_or
+from strategies.options import check_location_scale
+
+
+class GaussianLaw(LocationScaleLaw):
+    def _quantile(self, tail: float) -> Array:
+        return ndtri(tail)
+
+    def _tail_mean(self, tail: float) -> Array:
+        return -np.exp(self._logpdf(ndtri(tail))) / tail
+
+    def _cdf(self, z: Array) -> Array:
+        return ndtr(z)
+
+    def _logpdf(self, z: Array) -> Array:
+        return -0.5 * (z * z + np.log(2 * np.pi))
+
+    def _sample(self, shape: tuple[int, int], rng: np.random.Generator) -> Array:
+        return rng.standard_normal(shape)
+
+
+def mean_and_deviation(windows: Array, loc: float | None) -> tuple[Array, Array]:
+    """The unbiased variance divides by n - 1, or by n about a pinned mean."""
+    mean = pinned_or(loc, windows.mean(axis=1))
+    squares = np.square(windows - mean[:, None]).sum(axis=1)
+    return mean, np.sqrt(squares / (windows.shape[1] - (loc is None)))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Gaussian(BatchModel):
+    """Normal law with the window's mean and standard deviation.
+
+    VaR = scale * z - loc and ES = scale * pdf(z) / (1 - level) - loc, where z is the normal quantile.
+    """
+
+    _spec_name = "gaussian"
+    _fewest_returns = 2
+
+    loc: float | None = None
+    scale: float | None = None
+
+    def __post_init__(self) -> None:
+        check_location_scale(self)
+
+    def _fit(self, windows: Array) -> tuple[GaussianLaw, Failures]:
+        mean, deviation = mean_and_deviation(windows, self.loc)
+        return GaussianLaw(loc=mean, scale=pinned_or(self.scale, deviation)), {}

@@ -1,0 +1,140 @@
+"""A numba type of four doubles that move through the processor's vector lanes together.
+
+A GARCH recursion is bound by latency, and LLVM cannot vectorise it along time. Four windows side by side cost
+little more than one. Lanes never mix, so a window's result does not depend on its neighbours. These functions
+exist inside kernels only. After changing this file, delete the `__pycache__` folders: see `jit.kernel`.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+WIDTH = 4
+_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+_INDEX = ir.IntType(32)
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name=f"lanes{WIDTH}")
+
+
+_LANES = _LanesType()
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _VECTOR)
+
+
+def _pack(builder: Any, values: list[Any]) -> Any:
+    vector = ir.Constant(_VECTOR, ir.Undefined)
+    for position, value in enumerate(values):
+        vector = builder.insert_element(vector, value, _INDEX(position))
+    return vector
+
+
+def _vectors(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
+    """The arguments as vectors: a number is repeated in every lane."""
+    return [
+        value if kind == _LANES else _pack(builder, [context.cast(builder, value, kind, types.float64)] * WIDTH)
+        for value, kind in zip(arguments, signature.args, strict=True)
+    ]
+
+
+def _call(builder: Any, name: str, arguments: list[Any]) -> Any:
+    signature = ir.FunctionType(_VECTOR, [_VECTOR] * len(arguments))
+    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{WIDTH}f64")
+    return builder.call(function, arguments)
+
+
+def _lanewise(emit: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda context, builder, signature, arguments: emit(
+        builder, *_vectors(context, builder, signature, arguments)
+    )
+
+
+@intrinsic
+def splat(typing: Any, value: Any) -> Any:
+    """The same number in every lane."""
+    return _LANES(value), _lanewise(lambda builder, vector: vector)
+
+
+@intrinsic
+def fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
+    """a * b + c, in one instruction where the processor has it."""
+    return _LANES(a, b, c), _lanewise(lambda builder, *abc: _call(builder, "fmuladd", list(abc)))
+
+
+@intrinsic
+def log(typing: Any, value: Any) -> Any:
+    """The natural logarithm. It is taken lane by lane, so call it seldom."""
+    return _LANES(value), _lanewise(lambda builder, vector: _call(builder, "log", [vector]))
+
+
+@intrinsic
+def if_negative(typing: Any, test: Any, then: Any, otherwise: Any) -> Any:
+    """`then` in the lanes where `test` is below zero, and `otherwise` in the rest."""
+
+    def emit(builder: Any, test: Any, then: Any, otherwise: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<", test, ir.Constant(_VECTOR, None)), then, otherwise)
+
+    return _LANES(test, then, otherwise), _lanewise(emit)
+
+
+@intrinsic
+def lane(typing: Any, vector: Any, position: Any) -> Any:
+    """The number in one lane."""
+    return types.float64(vector, position), lambda context, builder, _, given: builder.extract_element(*given)
+
+
+@intrinsic
+def gather(typing: Any, matrix: Any, rows: Any, column: Any) -> Any:
+    """matrix[rows, column], for a tuple of four rows."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        array = context.make_array(matrix)(context, builder, arguments[0])
+        places = [
+            cgutils.get_item_pointer(context, builder, matrix, array, [row, arguments[2]])
+            for row in cgutils.unpack_tuple(builder, arguments[1])
+        ]
+        values = [context.cast(builder, builder.load(at), matrix.dtype, types.float64) for at in places]
+        return _pack(builder, values)
+
+    return _LANES(matrix, rows, types.intp), generate
+
+
+@intrinsic(prefer_literal=True)
+def registers(typing: Any, count: Any) -> Any:
+    """Room for a constant number of vectors, unset, on the stack, from where LLVM moves them to registers."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        with builder.goto_entry_block():
+            block = builder.alloca(ir.ArrayType(_VECTOR, count.literal_value))
+        return builder.gep(block, [_INDEX(0), _INDEX(0)])
+
+    return types.CPointer(_LANES)(count), generate
+
+
+def _define(instruction: str, *operators: Any) -> None:
+    @intrinsic
+    def apply(typing: Any, a: Any, b: Any) -> Any:
+        return _LANES(a, b), _lanewise(lambda builder, x, y: getattr(builder, instruction)(x, y))
+
+    def choose(a, b):  # type: ignore[no-untyped-def]  # numba wants the same bare signature as the lambda's
+        return (lambda a, b: apply(a, b)) if _LANES in (a, b) else None
+
+    for each in operators:
+        overload(each)(choose)
+
+
+_define("fadd", operator.add, operator.iadd)
+_define("fsub", operator.sub, operator.isub)
+_define("fmul", operator.mul, operator.imul)
+_define("fdiv", operator.truediv)

@@ -1,0 +1,231 @@
+"""Maximise many small likelihoods at once, each within a box.
+
+The method is Newton's, damped as by Levenberg and Marquardt, with the step solved inside the box. An optimum on a
+boundary or along a flat ridge is an ordinary result. Problems never share a number: each is solved as if alone.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from strategies.arrays import Array, Indices, Mask
+from strategies.numerics.jit import kernel
+
+# (which problems, a point for each) -> log-likelihood, gradient, and minus the Hessian or a stand-in for it
+Objective = Callable[[Indices, Array], tuple[Array, Array, Array]]
+
+_MAX_STEPS = 300
+_UNSETTLED_GAIN = 1e-3  # in log-likelihood: a search that still expects more than this has not converged
+_VALUE, _DAMPING, _EXPECTED, _ACCEPTED = range(4)
+
+
+@dataclass(frozen=True)
+class Optimum:
+    point: Array
+    value: Array
+    converged: Mask
+
+
+def maximise(
+    objective: Objective,
+    start: Array,
+    lower: ArrayLike,
+    upper: ArrayLike,
+    *,
+    tolerance: float = 1e-10,
+    scoring_steps: int = _MAX_STEPS,
+) -> Optimum:
+    """Climb from each row of `start` until a step promises less than `tolerance`.
+
+    Equal bounds pin a parameter. An objective that gives Fisher's information in place of the Hessian names
+    `scoring_steps`: after that many, BFGS updates take over, because scoring alone converges only linearly.
+    """
+    count, size = start.shape
+    low = np.array(np.broadcast_to(lower, start.shape), dtype=float, order="C")
+    high = np.array(np.broadcast_to(upper, start.shape), dtype=float, order="C")
+    trial = np.ascontiguousarray(np.clip(start, low, high))
+    point, slope, curvature = trial.copy(), np.zeros((count, size)), np.zeros((count, size, size))
+    state = np.tile([-np.inf, 1e-3, np.inf, 0.0], (count, 1))
+    active = np.arange(count)
+    for _ in range(_MAX_STEPS):
+        if not len(active):
+            break
+        found = [np.ascontiguousarray(part) for part in objective(active, trial[active])]
+        _judge(active, found[0], found[1], found[2], trial, point, slope, curvature, state, scoring_steps)
+        active = active[_propose(active, trial, point, slope, curvature, state, low, high, tolerance)]
+    value = state[:, _VALUE]
+    return Optimum(point, value, np.isfinite(value) & (state[:, _EXPECTED] < _UNSETTLED_GAIN))
+
+
+@kernel
+def _judge(
+    active: Indices,
+    values: Array,
+    slopes: Array,
+    curvatures: Array,
+    trial: Array,
+    point: Array,
+    slope: Array,
+    curvature: Array,
+    state: Array,
+    scoring_steps: int,
+) -> None:
+    """Move to each trial point that is better, and damp the next step by how well this one was foreseen."""
+    size = point.shape[1]
+    pushed = np.empty(size)
+    for k in range(len(active)):
+        row = active[k]
+        total = values[k]
+        for i in range(size):
+            total += slopes[k, i] + curvatures[k, i, i]
+        gain = values[k] - state[row, _VALUE]
+        if not (np.isfinite(total) and gain > 0):
+            state[row, _DAMPING] = max(state[row, _DAMPING] * 8, 1e-4)
+            continue
+        if state[row, _ACCEPTED] > 0:
+            ratio = gain / state[row, _EXPECTED]
+            state[row, _DAMPING] *= 0.15 if ratio > 0.6 else 1.0 if ratio > 0.25 else 3.0
+        foreseen = met = 0.0
+        if state[row, _ACCEPTED] >= scoring_steps:
+            for i in range(size):
+                pushed[i] = 0.0
+                for j in range(size):
+                    pushed[i] += curvature[row, i, j] * (trial[row, j] - point[row, j])
+                foreseen += pushed[i] * (trial[row, i] - point[row, i])
+                met += (slope[row, i] - slopes[k, i]) * (trial[row, i] - point[row, i])
+        if foreseen > 0:
+            # Powell's damped BFGS update, which keeps the matrix positive definite.
+            share = 1.0 if met >= 0.2 * foreseen else 0.8 * foreseen / (foreseen - met)
+            met = share * met + (1 - share) * foreseen
+            for i in range(size):
+                slope[row, i] = share * (slope[row, i] - slopes[k, i]) + (1 - share) * pushed[i]
+            for i in range(size):
+                a, b = slope[row, i] / met, pushed[i] / foreseen
+                for j in range(size):
+                    curvature[row, i, j] += a * slope[row, j] - b * pushed[j]
+        else:
+            for i in range(size):
+                for j in range(size):
+                    curvature[row, i, j] = curvatures[k, i, j]
+        for i in range(size):
+            point[row, i] = trial[row, i]
+            slope[row, i] = slopes[k, i]
+        state[row, _VALUE] = values[k]
+        state[row, _ACCEPTED] += 1
+
+
+@kernel
+def _propose(
+    active: Indices,
+    trial: Array,
+    point: Array,
+    slope: Array,
+    curvature: Array,
+    state: Array,
+    low: Array,
+    high: Array,
+    tolerance: float,
+) -> Mask:
+    """Set each problem's next trial point, and tell which problems go on."""
+    size = point.shape[1]
+    going = np.empty(len(active), np.bool_)
+    factor, step, target = np.empty((size, size)), np.empty(size), np.empty(size)
+    free = np.empty(size, np.bool_)
+    for k in range(len(active)):
+        row = active[k]
+        going[k] = False
+        if state[row, _ACCEPTED] == 0:
+            continue
+        for i in range(size):
+            at_low, at_high = point[row, i] <= low[row, i], point[row, i] >= high[row, i]
+            free[i] = not ((at_low and slope[row, i] <= 0) or (at_high and slope[row, i] >= 0))
+            step[i] = 0.0
+            trial[row, i] = point[row, i]
+        # Walk toward the damped Newton point; hold each parameter that meets a bound, and solve again.
+        while state[row, _DAMPING] < 1e15:
+            if not _solve(curvature, slope, row, state[row, _DAMPING], free, step, factor, target):
+                state[row, _DAMPING] = max(state[row, _DAMPING] * 4, 1e-4)
+                continue
+            reach, blocked, wall = 1.0, -1, 0.0
+            for i in range(size):
+                if free[i] and target[i] != step[i]:
+                    bound = high[row, i] if target[i] > step[i] else low[row, i]
+                    share = (bound - point[row, i] - step[i]) / (target[i] - step[i])
+                    if share < reach:
+                        reach, blocked, wall = max(share, 0.0), i, bound
+            for i in range(size):
+                if free[i]:
+                    step[i] += reach * (target[i] - step[i])
+                    trial[row, i] = min(max(point[row, i] + step[i], low[row, i]), high[row, i])
+            if blocked < 0:
+                break
+            free[blocked] = False
+            trial[row, blocked] = wall
+        expected = 0.0
+        for i in range(size):
+            expected += slope[row, i] * step[i]
+            for j in range(size):
+                expected -= 0.5 * step[i] * curvature[row, i, j] * step[j]
+        state[row, _EXPECTED] = expected
+        going[k] = expected > tolerance
+    return going
+
+
+@kernel
+def _solve(
+    curvature: Array, slope: Array, row: int, damping: float, free: Mask, step: Array, factor: Array, out: Array
+) -> bool:
+    """The damped Newton step of the free parameters by LDL', or False if the matrix is not positive definite."""
+    size = len(step)
+    for i in range(size):
+        if not free[i]:
+            continue
+        out[i] = slope[row, i]
+        for j in range(size):
+            if not free[j]:
+                out[i] -= curvature[row, i, j] * step[j]
+        pivot = curvature[row, i, i] + (damping + 1e-12) * (abs(curvature[row, i, i]) + 1.0)
+        for j in range(i):
+            if free[j]:
+                entry = curvature[row, i, j]
+                for m in range(j):
+                    if free[m]:
+                        entry -= factor[m, i] * factor[j, m]
+                factor[j, i] = entry
+                factor[i, j] = entry * factor[j, j]
+                pivot -= entry * factor[i, j]
+                out[i] -= factor[i, j] * out[j]
+        if not pivot > 0:
+            return False
+        factor[i, i] = 1 / pivot
+    for i in range(size - 1, -1, -1):
+        if free[i]:
+            out[i] *= factor[i, i]
+            for j in range(i + 1, size):
+                if free[j]:
+                    out[i] -= factor[j, i] * out[j]
+    return True
+
+
+def by_differences(loglik: Callable[[Indices, Array], Array], free: list[int], step: float = 1e-4) -> Objective:
+    """An objective from a plain log-likelihood, by central differences in the `free` parameters."""
+
+    def objective(rows: Indices, point: Array) -> tuple[Array, Array, Array]:
+        count, size = point.shape
+        unit = np.eye(size) * step
+        value = loglik(rows, point)
+        slope, curvature = np.zeros((count, size)), np.zeros((count, size, size))
+        bend = {}
+        for i in free:
+            up, down = loglik(rows, point + unit[i]), loglik(rows, point - unit[i])
+            slope[:, i] = (up - down) / (2 * step)
+            bend[i] = curvature[:, i, i] = (2 * value - up - down) / step**2
+            for j in free[: free.index(i)]:
+                both = unit[i] + unit[j]
+                joint = (2 * value - loglik(rows, point + both) - loglik(rows, point - both)) / step**2
+                curvature[:, i, j] = curvature[:, j, i] = (joint - bend[i] - bend[j]) / 2
+        return value, slope, curvature
+
+    return objective

@@ -1,0 +1,47 @@
+"""Checks on the options of built-in models, made when a model is built and not halfway through a run."""
+
+import math
+from numbers import Integral, Real
+from typing import Any
+
+from strategies.contract import SpecError
+
+
+def _refuse(model: Any, option: str, wanted: str) -> SpecError:
+    return SpecError(f"{model._spec_name}: {option} must be {wanted}, not {getattr(model, option)!r}")
+
+
+def check_number(
+    model: Any, option: str, low: float = -math.inf, high: float = math.inf, *, closed: bool = False
+) -> None:
+    """A finite number between the bounds, or None for one that is to be estimated."""
+    value = getattr(model, option)
+    if value is None and model.__dataclass_fields__[option].default is None:
+        return
+    if isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value):
+        number = float(value)
+        if low <= number <= high if closed else low < number < high:
+            return
+    wanted = "a number"
+    if math.isfinite(high):
+        wanted += f" from {low:g} to {high:g}" if closed else f" above {low:g} and below {high:g}"
+    elif math.isfinite(low):
+        wanted += f" above {low:g}"
+    raise _refuse(model, option, wanted)
+
+
+def check_whole(model: Any, option: str, low: int, high: float = math.inf) -> None:
+    value = getattr(model, option)
+    if not isinstance(value, Integral) or isinstance(value, bool) or not low <= int(value) <= high:
+        span = f"from {low} to {high}" if math.isfinite(high) else f"of at least {low}"
+        raise _refuse(model, option, f"a whole number {span}")
+
+
+def check_choice(model: Any, option: str, *choices: str) -> None:
+    if getattr(model, option) not in choices:
+        raise _refuse(model, option, " or ".join(choices))
+
+
+def check_location_scale(model: Any) -> None:
+    check_number(model, "loc")
+    check_number(model, "scale", 0)

@@ -1,0 +1,151 @@
+"""The text form of a model: `[filter[(options)]+]model[(options)][@window]`. Nothing is evaluated."""
+
+import difflib
+import inspect
+import re
+from pathlib import Path
+from typing import Any
+
+from strategies import plugins
+from strategies.catalog import FILTERS, MODELS
+from strategies.composed import Filtered, Windowed
+from strategies.contract import Filter, RiskModel, SpecError, quoted
+
+_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?(?=\s*[,)])"
+_QUOTED = r""""[^"]*"|'[^']*'"""
+_WORD = r"""[^\s()+,=@"']+"""
+_CONSTANTS = {"true": True, "false": False}
+_MAX_BRACKETS = 100
+
+
+def from_spec(text: str, *, folder: str | Path | None = None) -> RiskModel:
+    """Build a model from its text, such as `arma-garch+student-t(df=4)@1000`.
+
+    Plug-in files are looked for from `folder`, by default the working directory. Raises `SpecError`.
+    """
+    parser = _Parser(text, Path(folder) if folder else None)
+    try:
+        if text.count("(") > _MAX_BRACKETS:
+            raise SpecError("it has too many brackets")
+        model = parser.model()
+        if parser.rest:
+            raise parser.expected("the end")
+    except SpecError as error:
+        raise SpecError(f"model {text!r}: {error}") from error.__cause__
+    return model
+
+
+def options_of(kind: type) -> dict[str, inspect.Parameter]:
+    if kind.__init__ is object.__init__:  # type: ignore[misc]
+        return {}
+    return dict(list(inspect.signature(kind.__init__).parameters.items())[1:])  # type: ignore[misc]
+
+
+class _Parser:
+    def __init__(self, text: str, folder: Path | None) -> None:
+        self.rest, self.folder = text.strip(), folder
+
+    def take(self, pattern: str) -> str | None:
+        found = re.match(pattern, self.rest)
+        if found:
+            self.rest = self.rest[found.end() :].lstrip()
+        return found.group() if found else None
+
+    def expected(self, what: str) -> SpecError:
+        where = f"at {self.rest!r}" if self.rest else "at the end"
+        return SpecError(f"expected {what} {where}; the form is [filter[(options)]+]model[(options)][@window]")
+
+    def model(self) -> RiskModel:
+        built = self.part()
+        if self.take(r"\+"):
+            if not isinstance(built, Filter):
+                raise SpecError(f"{built.label} is not a filter; the filters are {', '.join(FILTERS)}")
+            inner = self.part()
+            if not isinstance(inner, RiskModel):
+                raise SpecError(f"{inner.label} is a filter, and a model takes one filter only")
+            built = Filtered(built, inner)
+        if not isinstance(built, RiskModel):
+            raise SpecError(f"{built.label} is a filter and needs a model, as in {built.label}+gaussian")
+        if self.take("@"):
+            window = self.take(r"\d+(?![\w.])")
+            if window is None:
+                raise self.expected("a whole number of days")
+            built = Windowed(built, int(window))
+        return built
+
+    def part(self) -> RiskModel | Filter:
+        name = self.take(rf"(?:{_QUOTED})(?::\w+)?|{_WORD}")
+        if name is None:
+            raise self.expected("the name of a model")
+        name, kind = self.resolve(re.sub(rf"^({_QUOTED})", lambda found: found.group()[1:-1], name))
+        args, options = self.options() if self.take(r"\(") else ([], {})
+        built = _build(name, kind, args, options)
+        object.__setattr__(built, "_named_as", name)
+        return built
+
+    def resolve(self, name: str) -> tuple[str, type]:
+        """The canonical name and the class."""
+        if ":" in name:
+            place, _, attribute = name.rpartition(":")
+            kind = plugins.from_reference(place, attribute, self.folder)
+            return f"{place if re.fullmatch(_WORD, place) else quoted(place)}:{attribute}", kind
+        built_in: dict[str, type] = {**MODELS, **FILTERS}
+        if (plain := name.lower().replace("_", "-")) in built_in:
+            return plain, built_in[plain]
+        installed = plugins.installed()
+        if name in installed:
+            return name, plugins.from_entry_point(installed[name])
+        if name.endswith(".py"):
+            raise SpecError(f"name the class too, as in {name}:MyModel")
+        close = difflib.get_close_matches(name.lower(), [*built_in, *installed], n=1)
+        hint = f"did you mean {close[0]}? " if close else ""
+        raise SpecError(f"there is no model {name!r}; {hint}`tailwalk models` lists them all")
+
+    def options(self) -> tuple[list[Any], dict[str, Any]]:
+        args: list[Any] = []
+        options: dict[str, Any] = {}
+        while not self.take(r"\)"):
+            if (args or options) and not self.take(","):
+                raise self.expected("',' or ')'")
+            key = self.take(r"\w+\s*=")
+            if key is None:
+                if re.match(_NUMBER, self.rest):
+                    raise self.expected("key=value")
+                args.append(self.model())
+            elif (key := key[:-1].strip()) in options:
+                raise SpecError(f"{key} is given twice")
+            else:
+                options[key] = self.value()
+        return args, options
+
+    def value(self) -> Any:
+        if number := self.take(_NUMBER):
+            if re.fullmatch(r"[-+]?\d+", number):
+                return int(number)
+            # 4.0 and 4 share a label, so they must build the same model.
+            return int(float(number)) if float(number).is_integer() and abs(float(number)) < 1e15 else float(number)
+        if text := self.take(rf"(?:{_QUOTED})(?!:)"):
+            return text[1:-1]
+        if word := self.take(rf"(?!{_WORD}:\w+\s*[,)]){_WORD}(?=\s*(?:[,)]|$))"):
+            return _CONSTANTS.get(word.lower(), word)
+        if self.rest[:1] in ("", ",", ")"):
+            raise self.expected("a value")
+        return self.model()
+
+
+def _build(name: str, kind: type, args: list[Any], options: dict[str, Any]) -> Any:
+    known = options_of(kind)
+    kinds = {each.kind for each in known.values()}
+    if inspect.Parameter.VAR_KEYWORD not in kinds:
+        for key in options:
+            if key not in known:
+                has = f"its options are {', '.join(known)}" if known else "it has none"
+                raise SpecError(f"{name} has no option {key!r}; {has}")
+    if args and not kinds & {inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.POSITIONAL_OR_KEYWORD}:
+        raise SpecError(f"{name} takes its options as key=value")
+    try:
+        return kind(*args, **options)
+    except SpecError:
+        raise
+    except Exception as error:
+        raise SpecError(f"{name} cannot be built: {type(error).__name__}: {error}") from error

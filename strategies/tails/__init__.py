@@ -1,0 +1,1 @@
+"""Models that fit the largest losses alone."""

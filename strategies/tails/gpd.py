@@ -1,0 +1,141 @@
+"""Peaks over a threshold."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from strategies.arrays import Array, Failures, Indices, Mask, failures_where
+from strategies.batched import NOT_CONVERGED, BatchModel
+from strategies.contract import SpecError
+from strategies.laws.historical import EmpiricalLaw
+from strategies.numerics.jit import kernel
+from strategies.numerics.optimise import by_differences, maximise
+from strategies.options import check_choice, check_number
+from strategies.tails.spliced import SplicedLaw, log1p_ratio
+
+_FEWEST_EXCESSES = 5
+_MAX_XI = 3.0
+
+
+@kernel
+def _mean_log_ratio(excesses: Array, counts: Indices, rows: Indices, theta: Array) -> Array:
+    """A = mean(log(1 + theta y) / theta) over each row's excesses y, and its two derivatives in theta."""
+    out = np.empty((3, len(rows)))
+    for k in range(len(rows)):
+        value = first = second = 0.0
+        for i in range(counts[rows[k]]):
+            y = excesses[rows[k], i]
+            u = theta[k] * y
+            if abs(u) < 1e-3:
+                ratio = 1 + u * (-1 / 2 + u * (1 / 3 + u * (-1 / 4 + u / 5)))
+                slope = -1 / 2 + u * (2 / 3 + u * (-3 / 4 + u * 4 / 5))
+                bend = 2 / 3 + u * (-3 / 2 + u * 12 / 5)
+            else:
+                over_u, over_base = 1 / u, 1 / (1 + u)
+                ratio = np.log1p(u) * over_u
+                slope = (over_base - ratio) * over_u
+                bend = -(over_base * over_base + 2 * slope) * over_u
+            value += y * ratio
+            first += y * y * slope
+            second += y * y * y * bend
+        out[0, k], out[1, k], out[2, k] = value / counts[rows[k]], first / counts[rows[k]], second / counts[rows[k]]
+    return out
+
+
+def _fit_free(excesses: Array, counts: Indices) -> tuple[Array, Array, Mask]:
+    """xi and scale by the profile likelihood in theta = xi / scale, for excesses of which the largest is 1.
+
+    The search is in log(1 + theta), so the largest excess is always inside the support. Below xi = -1 the
+    likelihood has no maximum; there the answer is the uniform law, xi = -1.
+    """
+
+    def objective(rows: Indices, point: Array) -> tuple[Array, Array, Array]:
+        theta = np.expm1(point[:, 0])
+        a, a1, a2 = _mean_log_ratio(excesses, counts, rows, theta)
+        uniform = theta * a < -1
+        value = np.where(uniform, np.log(-theta), -np.log(a) - theta * a - 1)
+        first = np.where(uniform, 1 / theta, -a1 / a - a - theta * a1)
+        second = np.where(uniform, -1 / theta**2, (a1 / a) ** 2 - a2 / a - 2 * a1 - theta * a2)
+        slope, bend = first * (1 + theta), second * (1 + theta) ** 2 + first * (1 + theta)
+        # A floor on the curvature keeps steps short, so that none jumps over the maximum into the uniform corner.
+        bend = np.maximum(-bend, np.abs(slope))
+        return counts[rows] * value, (counts[rows] * slope)[:, None], (counts[rows] * bend)[:, None, None]
+
+    best = maximise(objective, np.zeros((len(counts), 1)), -12.0, 30.0, tolerance=1e-12)
+    theta = np.expm1(best.point[:, 0])
+    scale = _mean_log_ratio(excesses, counts, np.arange(len(counts)), theta)[0]
+    uniform = theta * scale <= -1
+    return np.where(uniform, -1.0, theta * scale), np.where(uniform, 1.0, scale), best.converged
+
+
+def _fit_pinned(excesses: Array, counts: Indices, xi: float | None, scale: Array | None) -> tuple[Array, Array, Mask]:
+    """The same, with xi or the scale or both given."""
+
+    def loglik(rows: Indices, point: Array) -> Array:
+        shape, y = point[:, :1], excesses[rows] * np.exp(-point[:, 1:])
+        # cumsum adds in order, so the zeros that pad a row cannot change the rounding.
+        terms = np.cumsum((1 + shape) * y * log1p_ratio(shape * y), axis=1)[:, -1]
+        return -counts[rows] * point[:, 1] - terms
+
+    low, high = np.tile([-0.99, -30.0], (len(counts), 1)), np.tile([_MAX_XI, 5.0], (len(counts), 1))
+    if xi is not None:
+        low[:, 0] = high[:, 0] = xi
+    if scale is not None:
+        low[:, 1] = high[:, 1] = np.log(scale)
+    if xi is not None and scale is not None:
+        return low[:, 0], scale, np.ones(len(counts), bool)
+    best = maximise(by_differences(loglik, [0] if xi is None else [1]), np.full(low.shape, 0.1), low, high)
+    return best.point[:, 0], np.exp(best.point[:, 1]), best.converged
+
+
+@dataclass(frozen=True, kw_only=True)
+class GPD(BatchModel):
+    """Generalised Pareto law for the losses above a threshold, by maximum likelihood.
+
+    The threshold leaves the worst `fraction` (0.1) of the window above it, or is given as a loss. With k of the
+    n losses above u: VaR = u + scale / xi * ((k / (n (1 - level))) ** xi - 1), and
+    ES = (VaR + scale - xi * u) / (1 - xi).
+    """
+
+    _spec_name = "gpd"
+
+    fraction: float | None = None
+    threshold: float | None = None
+    body: str = "empirical"
+    xi: float | None = None
+    scale: float | None = None
+
+    def __post_init__(self) -> None:
+        check_number(self, "fraction", 0, 1)
+        check_number(self, "threshold")
+        check_choice(self, "body", "empirical")
+        check_number(self, "xi", -1, _MAX_XI)
+        check_number(self, "scale", 0)
+        if self.fraction is not None and self.threshold is not None:
+            raise SpecError("gpd: give fraction or threshold, not both")
+
+    def _fit(self, windows: Array) -> tuple[SplicedLaw, Failures]:
+        count, size = windows.shape
+        body = EmpiricalLaw.of(windows)
+        if self.threshold is None:
+            threshold = -body.at(np.full(count, int((self.fraction or 0.1) * size + 1e-9)))
+        else:
+            threshold = np.full(count, float(self.threshold))
+        largest = -body.ordered[:, 0] - threshold
+        # A loss that ties with the threshold, up to rounding, is no excess.
+        counts = np.count_nonzero(body.ordered < -(threshold + 1e-9 * np.abs(largest))[:, None], axis=1)
+        width = max(counts.max(), 1)
+        excesses = (-body.ordered[:, :width] - threshold[:, None]) / largest[:, None]
+        excesses = np.where(np.arange(width) < counts[:, None], excesses, 0).astype(np.float32).astype(float)
+        if self.xi is None and self.scale is None:
+            xi, scale, converged = _fit_free(excesses, counts)
+        else:
+            pinned_scale = None if self.scale is None else self.scale / largest
+            xi, scale, converged = _fit_pinned(excesses, counts, self.xi, pinned_scale)
+        scale = scale * largest if self.scale is None else np.full(count, float(self.scale))
+        params = {"xi": xi, "scale": scale, "threshold": threshold, "excesses": counts.astype(float)}
+        return SplicedLaw(body, threshold, counts / size, xi, scale, params), failures_where(
+            (counts < _FEWEST_EXCESSES, f"too few losses above the threshold: {_FEWEST_EXCESSES} are needed"),
+            (xi >= _MAX_XI, "too many losses lie at the threshold: the fitted scale collapses"),
+            (~converged, NOT_CONVERGED),
+        )
