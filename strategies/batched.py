@@ -1,6 +1,7 @@
 """The base of the built-in models, which fit many windows at once and treat one as a batch of one."""
 
 from abc import abstractmethod
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numpy as np
@@ -28,6 +29,7 @@ class BatchModel(RiskModel):
     """A subclass writes `_fit`, which gets finite, varying windows, and returns a law with array parameters."""
 
     _fewest_returns: ClassVar[int] = 10
+    _choices: ClassVar[Mapping[str, tuple[str, ...]]] = {}  # the default first
 
     @abstractmethod
     def _fit(self, windows: Array) -> tuple[Any, Failures]: ...

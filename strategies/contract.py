@@ -111,6 +111,7 @@ class FilterState(Protocol):
 class FilterFit:
     state: FilterState
     residuals: Array
+    volatilities: Array
     failures: Failures
 
 

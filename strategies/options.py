@@ -37,9 +37,11 @@ def check_whole(model: Any, option: str, low: int, high: float = math.inf) -> No
         raise _refuse(model, option, f"a whole number {span}")
 
 
-def check_choice(model: Any, option: str, *choices: str) -> None:
-    if getattr(model, option) not in choices:
-        raise _refuse(model, option, " or ".join(choices))
+def check_choices(model: Any) -> None:
+    """The options that the model's `_choices` lists."""
+    for option, choices in model._choices.items():
+        if getattr(model, option) not in choices:
+            raise _refuse(model, option, " or ".join(choices))
 
 
 def check_location_scale(model: Any) -> None:

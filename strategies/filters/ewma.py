@@ -28,5 +28,5 @@ class EWMA(Filter):
         count = len(windows)
         none = np.zeros((count, 0))
         garch = np.tile([0.0, 1 - self.decay, 0.0, self.decay], (count, 1))
-        start = Recursion.before(windows, np.zeros(count), none, none, garch, {"decay": garch[:, 3]})
-        return FilterFit(*start.advance(windows), {})
+        start = Recursion.before(windows, np.zeros(count), none, none, garch, {})
+        return start.through(windows)

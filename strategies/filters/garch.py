@@ -1,6 +1,6 @@
 """The GARCH family, fitted by Gaussian quasi-likelihood."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -96,7 +96,7 @@ def _fit(windows: Array, p: int, q: int, leverage: bool) -> FilterFit:
     reported |= {f"ar{lag + 1}": ar[:, lag] for lag in range(p)} | {f"ma{lag + 1}": ma[:, lag] for lag in range(q)}
     reported |= {"omega": omega, "alpha1": alpha} | ({"gamma1": gamma} if leverage else {}) | {"beta1": beta}
     start = Recursion.before(windows, mu, ar, ma, np.column_stack([omega, alpha, gamma, beta]), reported)
-    return FilterFit(*start.advance(windows), failures_where((~best.converged, f"filter: {NOT_CONVERGED}")))
+    return replace(start.through(windows), failures=failures_where((~best.converged, f"filter: {NOT_CONVERGED}")))
 
 
 @dataclass(frozen=True)

@@ -5,16 +5,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from strategies.arrays import Array, Failures, failures_where
+from strategies.contract import FilterFit, FilterState
 from strategies.numerics.jit import kernel
 
 
 @kernel
 def _run(
     returns: Array, mu: Array, ar: Array, ma: Array, garch: Array, past: Array, shocks: Array, variance: Array
-) -> tuple[Array, Array]:
-    """Standardised residuals and the next mean. `past`, `shocks` and `variance` are moved on in place."""
+) -> tuple[Array, Array, Array]:
+    """Shocks, variances and the next mean. `past`, `shocks` and `variance` are moved on in place."""
     count, size = returns.shape
-    residuals, mean = np.empty((count, size)), np.empty(count)
+    shock_path, variances, mean = np.empty((count, size)), np.empty((count, size)), np.empty(count)
     for row in range(count):
         omega, alpha, gamma, beta = garch[row, 0], garch[row, 1], garch[row, 2], garch[row, 3]
         h = variance[row]
@@ -28,14 +29,14 @@ def _run(
                 mean[row] = expected
                 break
             shock = returns[row, t] - expected
-            residuals[row, t] = shock / np.sqrt(h)
+            shock_path[row, t], variances[row, t] = shock, h
             h = omega + (alpha + gamma * (shock < 0)) * shock * shock + beta * h
             for lag in range(ar.shape[1] - 1, -1, -1):
                 past[row, lag] = past[row, lag - 1] if lag else returns[row, t] - mu[row]
             for lag in range(ma.shape[1] - 1, -1, -1):
                 shocks[row, lag] = shocks[row, lag - 1] if lag else shock
         variance[row] = h
-    return residuals, mean
+    return shock_path, variances, mean
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,19 +67,25 @@ class Recursion:
         count = len(windows)
         mu, ar, ma, garch = (np.array(each, order="C") for each in (mu, ar, ma, garch))
         past, shocks, unit = np.zeros(ar.shape), np.zeros(ma.shape), np.tile([1.0, 0, 0, 0], (count, 1))
-        raw, _ = _run(windows, mu, ar, ma, unit, past.copy(), shocks.copy(), np.ones(count))
+        raw, _, _ = _run(windows, mu, ar, ma, unit, past.copy(), shocks.copy(), np.ones(count))
         mean_square = np.square(raw).mean(axis=1)
         omega, alpha, gamma, beta = garch.T
         variance = omega + (alpha + gamma / 2 + beta) * mean_square
         latest = np.full((count, 2), np.nan)
         return cls(mu, ar, ma, garch, reported, np.sqrt(mean_square), past, shocks, variance, mu, latest)
 
-    def advance(self, new_returns: Array) -> tuple["Recursion", Array]:
+    def through(self, new_returns: Array) -> FilterFit:
         past, shocks, variance = self.past.copy(), self.shocks.copy(), self.variance.copy()
         returns = np.require(new_returns, float, "CW")
-        residuals, mean = _run(returns, self.mu, self.ar, self.ma, self.garch, past, shocks, variance)
+        path, variances, mean = _run(returns, self.mu, self.ar, self.ma, self.garch, past, shocks, variance)
         latest = np.hstack([self.latest, returns[:, -2:]])[:, -2:]
-        return replace(self, past=past, shocks=shocks, variance=variance, mean=mean, latest=latest), residuals
+        state = replace(self, past=past, shocks=shocks, variance=variance, mean=mean, latest=latest)
+        volatilities = np.sqrt(variances, out=variances)
+        return FilterFit(state, np.divide(path, volatilities, out=path), volatilities, {})
+
+    def advance(self, new_returns: Array) -> tuple[FilterState, Array]:
+        moved = self.through(new_returns)
+        return moved.state, moved.residuals
 
     @property
     def volatility(self) -> Array:

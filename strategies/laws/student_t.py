@@ -1,7 +1,7 @@
 """Student's t law."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import special
@@ -14,7 +14,7 @@ from strategies.laws.gaussian import mean_and_deviation
 from strategies.numerics import lanes
 from strategies.numerics.jit import kernel
 from strategies.numerics.optimise import Objective, Optimum, maximise
-from strategies.options import check_choice, check_location_scale, check_number
+from strategies.options import check_choices, check_location_scale, check_number
 
 MAX_DF = 1e5  # stands for the Gaussian limit
 MIN_DF = 0.5
@@ -130,6 +130,7 @@ class StudentT(BatchModel):
     """
 
     _spec_name = "student-t"
+    _choices: ClassVar = {"method": ("mle", "moments")}
 
     df: float | None = None
     method: str = "mle"
@@ -138,7 +139,7 @@ class StudentT(BatchModel):
 
     def __post_init__(self) -> None:
         check_number(self, "df", 0)
-        check_choice(self, "method", "mle", "moments")
+        check_choices(self)
         check_location_scale(self)
         if self.method == "moments" and self.df is not None and self.df <= 2:
             raise SpecError("student-t: method=moments needs df above 2, where the law has a variance")

@@ -1,6 +1,7 @@
 """Peaks over a threshold."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from strategies.contract import SpecError
 from strategies.laws.historical import EmpiricalLaw
 from strategies.numerics.jit import kernel
 from strategies.numerics.optimise import by_differences, maximise
-from strategies.options import check_choice, check_number
+from strategies.options import check_choices, check_number
 from strategies.tails.spliced import SplicedLaw, log1p_ratio
 
 _FEWEST_EXCESSES = 5
@@ -98,6 +99,7 @@ class GPD(BatchModel):
     """
 
     _spec_name = "gpd"
+    _choices: ClassVar = {"body": ("empirical", "kernel")}
 
     fraction: float | None = None
     threshold: float | None = None
@@ -108,7 +110,7 @@ class GPD(BatchModel):
     def __post_init__(self) -> None:
         check_number(self, "fraction", 0, 1)
         check_number(self, "threshold")
-        check_choice(self, "body", "empirical")
+        check_choices(self)
         check_number(self, "xi", -1, _MAX_XI)
         check_number(self, "scale", 0)
         if self.fraction is not None and self.threshold is not None:

@@ -1,13 +1,14 @@
 """The power-law model of Champagnat, Deaconu, Lejay, Navet and Boukherouaa."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
 from strategies.arrays import Array, Failures, failures_where
 from strategies.batched import BatchModel
 from strategies.laws.historical import EmpiricalLaw
-from strategies.options import check_choice, check_number
+from strategies.options import check_choices, check_number
 from strategies.tails.spliced import SplicedLaw
 
 _FEWEST_LOSSES = 25
@@ -24,12 +25,13 @@ class PowerLaw(BatchModel):
     """
 
     _spec_name = "power-law"
+    _choices: ClassVar = {"level_among": ("days", "losses")}
 
     level_among: str = "days"
     alpha: float | None = None
 
     def __post_init__(self) -> None:
-        check_choice(self, "level_among", "days", "losses")
+        check_choices(self)
         check_number(self, "alpha", 0)
 
     def _fit(self, windows: Array) -> tuple[SplicedLaw, Failures]:
