@@ -1,0 +1,51 @@
+"""What levels, tails and counts mean wherever a user gives them."""
+
+from collections.abc import Iterable
+from decimal import Decimal, InvalidOperation
+from numbers import Integral
+from typing import Any
+
+from backtest.errors import InputError
+
+DEFAULT_LEVELS = (0.975, 0.99)
+Level = float | str
+
+
+def as_level(given: Level, what: str = "level") -> float:
+    """0.99, 99 and "99%" are the same confidence."""
+    text = str(given).strip()
+    try:
+        number = Decimal(text.removesuffix("%").strip())
+    except InvalidOperation:
+        number = Decimal("nan")
+    if not number.is_finite():
+        raise InputError(f"{what} {text!r} is not a number; write 0.99, 99 or 99%")
+    if text.endswith("%") or number > 1:
+        number /= 100
+    if 0 < number < Decimal("0.5"):
+        raise InputError(f"{what} {text} is a confidence, not a tail probability: did you mean {1 - number}?")
+    if not 0.5 < round(float(number), 12) < 1:
+        raise InputError(f"{what} {text} must lie above 0.5 and below 1, as 0.99, 99 or 99% do")
+    return round(float(number), 12)
+
+
+def as_levels(given: Level | Iterable[Level] | None) -> tuple[float, ...]:
+    if given is None:
+        return DEFAULT_LEVELS
+    several = [given] if isinstance(given, str) or not isinstance(given, Iterable) else list(given)
+    if not several:
+        raise InputError("no level is given; the usual ones are 0.975 and 0.99")
+    return tuple(sorted({as_level(each) for each in several}))
+
+
+def tail_sign(tail: str) -> int:
+    """What a series is multiplied by, so that the tail in question is the lower one."""
+    if tail not in ("lower", "upper"):
+        raise InputError(f"tail must be lower (a long position) or upper (a short one, or losses), not {tail!r}")
+    return 1 if tail == "lower" else -1
+
+
+def as_count(given: Any, what: str, least: int) -> int:
+    if not isinstance(given, Integral) or isinstance(given, bool) or int(given) < least:
+        raise InputError(f"{what} must be a whole number of at least {least}, not {given!r}")
+    return int(given)

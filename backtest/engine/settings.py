@@ -1,0 +1,59 @@
+"""The settings of a walk, checked once."""
+
+import datetime
+import re
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from backtest.errors import InputError
+from backtest.series import Series
+
+Day = str | int | datetime.date | np.datetime64 | None
+
+
+@dataclass(frozen=True)
+class Settings:
+    window: int
+    levels: tuple[float, ...]
+    expanding: bool
+    refit_every: int
+    tail: str
+    start: str | int | None
+    end: str | int | None
+    confidence: float
+    seed: int
+
+    def as_json(self) -> dict[str, Any]:
+        return asdict(self) | {"levels": list(self.levels)}
+
+    def forecast_days(self, series: Series, window: int) -> range:
+        """The positions in the series that get a forecast."""
+        first, stop = window, len(series.values)
+        days = series.dates.astype("datetime64[D]") if series.dated else series.dates
+        if self.start is not None:
+            first = max(first, int(np.searchsorted(days, np.array(self.start, days.dtype))))
+        if self.end is not None:
+            stop = int(np.searchsorted(days, np.array(self.end, days.dtype), side="right"))
+        return range(first, max(first, stop))
+
+
+def as_day(given: Day, what: str, dated: bool = True) -> str | int | None:
+    """An ISO date, or a row number for data without dates. A bare year or month is taken whole."""
+    if given is None:
+        return None
+    text = str(given).strip()
+    if not dated:
+        if not text.isdigit():
+            raise InputError(f"{what} {text}: the data has no dates, so give a row number")
+        return int(text)
+    if re.fullmatch(r"\d{8}", text):
+        text = f"{text[:4]}-{text[4:6]}-{text[6:]}"
+    found = re.fullmatch(r"(\d{4}(?:-\d\d){0,2})(?:[T ][\d:.+-]+)?", text)
+    try:
+        period = np.datetime64(found.group(1) if found else "not a date")
+    except ValueError:
+        raise InputError(f"{what} {text!r} is not a date; write it as 2020-12-31") from None
+    last = what.endswith(("end", "as-of"))
+    return str((period + 1).astype("datetime64[D]") - 1 if last else period.astype("datetime64[D]"))

@@ -1,0 +1,42 @@
+"""Write files so that a crash leaves no half of one, and users' text stays text."""
+
+import os
+import re
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@contextmanager
+def atomically(path: Path) -> Iterator[Path]:
+    """A temporary path that becomes `path` when the block ends well. Parquet readers skip its leading dot."""
+    temporary = path.with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        yield temporary
+        os.replace(temporary, path)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    with atomically(path) as temporary:
+        temporary.write_text(text, encoding="utf-8")
+
+
+def _as_text(cell: Any) -> Any:
+    """A leading apostrophe stops a spreadsheet from running `=1+1` as a formula."""
+    return f"'{cell}" if isinstance(cell, str) and re.match(r"\s*[=+\-@]|[\t\r]", cell) else cell
+
+
+def write_csv(table: "pd.DataFrame", path: Path) -> None:
+    safe = table.copy()
+    for column in safe.columns:
+        if safe[column].dtype.kind == "O":
+            safe[column] = safe[column].map(_as_text)
+    with atomically(path) as temporary:
+        safe.rename(columns=_as_text).to_csv(temporary, index=False, lineterminator="\n")

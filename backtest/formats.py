@@ -1,0 +1,51 @@
+"""Numbers as people read them, the same in the terminal, the page and the PDF."""
+
+import math
+from typing import Any
+
+NOTHING = "-"
+
+
+def is_blank(value: Any) -> bool:
+    return value is None or value != value
+
+
+def level(value: float) -> str:
+    return f"{100 * value:.10g}%"
+
+
+def rate(value: Any, digits: int = 2) -> str:
+    return NOTHING if is_blank(value) else f"{100 * value:.{digits}f}%"
+
+
+def interval(low: Any, high: Any) -> str:
+    return NOTHING if is_blank(low) else f"{100 * low:.2f}-{100 * high:.2f}%"
+
+
+def p_value(value: Any) -> str:
+    return NOTHING if is_blank(value) else "<0.001" if value < 0.001 else f"{value:.3f}"
+
+
+def count(value: Any) -> str:
+    return NOTHING if is_blank(value) else f"{int(value):,}"
+
+
+def fixed(value: Any, digits: int = 2) -> str:
+    return NOTHING if is_blank(value) else f"{value:,.{digits}f}"
+
+
+def number(value: Any, digits: int = 4) -> str:
+    """So many significant digits, and every digit of a sum of money."""
+    if is_blank(value):
+        return NOTHING
+    if math.isfinite(value) and 10 ** (digits - 1) <= abs(value) < 1e15:
+        return f"{value:,.0f}"
+    return f"{value:.0f}" if value == 0 else f"{value:#.{digits}g}"
+
+
+def text(value: Any) -> str:
+    return NOTHING if is_blank(value) else str(value)
+
+
+def counted(how_many: int, noun: str) -> str:
+    return f"{how_many:,} {noun}{'' if how_many == 1 else 's'}"

@@ -1,0 +1,41 @@
+"""One asset's series, as the reader hands it to the engine and the studies."""
+
+import hashlib
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Finite values, oldest first. `dates` are datetime64[us], or row numbers for data without dates."""
+
+    name: str
+    dates: NDArray[Any]
+    values: NDArray[np.float64]
+    is_returns: bool = True
+
+    @property
+    def dated(self) -> bool:
+        return self.dates.dtype.kind == "M"
+
+    def digest(self, length: int | None = None) -> str:
+        """A hash of the first `length` dates and values."""
+        return hashlib.sha256(self.dates[:length].tobytes() + self.values[:length].tobytes()).hexdigest()
+
+
+@dataclass(frozen=True)
+class Dataset:
+    series: list[Series]
+    notes: list[str]
+    inputs: list[dict[str, str]]  # each file's name and SHA-256
+    options: dict[str, Any] = field(default_factory=dict)  # the reader's, as far as they were given
+
+
+def day_text(day: Any) -> str:
+    """A date as 2020-04-20, with its time if it has one, or a row number."""
+    if isinstance(day, int | np.integer):
+        return str(day)
+    return str(np.datetime64(day, "s")).replace("T00:00:00", "").replace("T", " ")
