@@ -1,0 +1,170 @@
+"""The Basel Committee's backtesting rules. A day without a P&L or a VaR counts as an exception."""
+
+from dataclasses import dataclass
+from math import nan
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
+from scipy import special, stats
+
+from backtest.evaluation.outcome import Floats, Hits, as_columns, as_hits, tail_probability
+
+YEAR = 250
+# For 0 to 10 exceptions in 250 days at 99%. More count as 10.
+_MULTIPLIER_1996 = np.array([3.0] * 5 + [3.40, 3.50, 3.65, 3.75, 3.85, 4.00])
+_MULTIPLIER_FRTB = np.array([1.5] * 5 + [1.70, 1.76, 1.83, 1.88, 1.92, 2.00])
+DESK_LIMITS = {0.99: 12, 0.975: 30}
+
+
+@dataclass(frozen=True)
+class TrafficLight:
+    """`probability` is that of so many exceptions or fewer. The multipliers hold for 250 days at 99% alone."""
+
+    zone: str | None
+    exceptions: int
+    days: int
+    probability: float
+    multiplier_1996: float
+    multiplier_frtb: float
+
+
+def _zones(counts: Any, days: int, tail: float) -> dict[str, Any]:
+    probability = special.bdtr(counts, days, tail)
+    # In a handful of days even no exception at all is 95% likely, and that is no warning.
+    zone = np.select([(probability < 0.95) | (counts == 0), probability < 0.9999], ["green", "amber"], "red")
+    applies = 1.0 if days == YEAR and tail == 0.01 else nan
+    return {
+        "zone": zone,
+        "probability": probability,
+        "multiplier_1996": applies * _MULTIPLIER_1996[np.minimum(counts, 10)],
+        "multiplier_frtb": applies * _MULTIPLIER_FRTB[np.minimum(counts, 10)],
+    }
+
+
+def light_for(count: int, days: int, level: float) -> TrafficLight:
+    if not days:
+        return TrafficLight(None, 0, 0, nan, nan, nan)
+    found = _zones(np.array(count), days, tail_probability(level))
+    return TrafficLight(exceptions=count, days=days, **{name: each.item() for name, each in found.items()})
+
+
+def traffic_light(hits: ArrayLike, level: float = 0.99) -> TrafficLight:
+    """Green while so many exceptions or fewer have a probability below 95%, red from 99.99%, amber between."""
+    hits = as_hits(hits)
+    return light_for(int(hits.sum()), len(hits), level)
+
+
+def regulatory_exceptions(pnl: ArrayLike, var: ArrayLike) -> Hits:
+    """The days on which the loss exceeds VaR, or either figure is missing."""
+    profit, limit = as_columns(pnl=pnl, limit=var)
+    return ~(np.isfinite(profit) & np.isfinite(limit) & (-profit <= limit))
+
+
+def _labels(series: Any) -> Any:
+    return series.index if isinstance(series, pd.Series) else pd.RangeIndex(len(series))
+
+
+def rolling_traffic_light(
+    pnl: ArrayLike, var: ArrayLike, level: float = 0.99, *, hypothetical_pnl: ArrayLike | None = None
+) -> pd.DataFrame:
+    """Exceptions, zone and multipliers of the 250 days up to each day, from the 250th on.
+
+    With `hypothetical_pnl` the count is the greater of the actual and the hypothetical one.
+    """
+    series = [pnl] if hypothetical_pnl is None else [pnl, hypothetical_pnl]
+    totals = np.cumsum([np.append(0, regulatory_exceptions(each, var)) for each in series], axis=1)
+    counts = (totals[:, YEAR:] - totals[:, :-YEAR]).max(axis=0)
+    columns = {"exceptions": counts} | _zones(counts, YEAR, tail_probability(level))
+    return pd.DataFrame(columns, index=_labels(pnl)[YEAR - 1 :])
+
+
+@dataclass(frozen=True)
+class DeskTest:
+    """`outcome` is pass, fail, or inconclusive while fewer than 250 days have not yet failed."""
+
+    outcome: str
+    exceptions_99: int
+    exceptions_975: int
+    days: int
+
+
+def latest_exceptions(pnl: ArrayLike, var: ArrayLike, hypothetical_pnl: ArrayLike | None = None) -> int:
+    """The regulatory count over the last 250 days."""
+    series = [pnl] if hypothetical_pnl is None else [pnl, hypothetical_pnl]
+    return max(int(regulatory_exceptions(each, var)[-YEAR:].sum()) for each in series)
+
+
+def desk_test(
+    pnl: ArrayLike, var_99: ArrayLike, var_975: ArrayLike, *, hypothetical_pnl: ArrayLike | None = None
+) -> DeskTest:
+    """A desk fails with more than 12 exceptions at 99%, or more than 30 at 97.5%, in the last 250 days."""
+    strict, loose = (latest_exceptions(pnl, var, hypothetical_pnl) for var in (var_99, var_975))
+    days = min(np.size(pnl), YEAR)
+    failed = strict > DESK_LIMITS[0.99] or loose > DESK_LIMITS[0.975]
+    return DeskTest("fail" if failed else "pass" if days == YEAR else "inconclusive", strict, loose, days)
+
+
+@dataclass(frozen=True)
+class Attribution:
+    """`days` is how many of the last 250 have both figures. The rule asks for all 250."""
+
+    zone: str | None
+    spearman: float
+    ks: float
+    days: int
+    reason: str | None = None
+
+
+def pnl_attribution(hypothetical_pnl: ArrayLike, risk_theoretical_pnl: ArrayLike) -> Attribution:
+    """Green if Spearman's correlation is above 0.80 and the Kolmogorov-Smirnov distance below 0.09; red if they
+    are below 0.70 or above 0.12; otherwise amber. Over the last 250 days.
+    """
+    pair = np.array(as_columns(hypothetical=hypothetical_pnl, risk_theoretical=risk_theoretical_pnl))[:, -YEAR:]
+    pair = pair[:, np.isfinite(pair).all(axis=0)]
+    days = pair.shape[1]
+    if days < 3 or not np.ptp(pair, axis=1).all():
+        return Attribution(None, nan, nan, days, "too few days with both figures, or a constant P&L")
+    # Rounded, so that a distance of exactly 30 / 250 is not taken for more than 0.12.
+    spearman = round(float(stats.spearmanr(*pair).statistic), 12)
+    ks = round(float(stats.ks_2samp(*pair, method="asymp").statistic), 12)
+    zone = "red" if spearman < 0.70 or ks > 0.12 else "green" if spearman > 0.80 and ks < 0.09 else "amber"
+    return Attribution(zone, spearman, ks, days, None if days == YEAR else f"on {days} days, not the {YEAR} required")
+
+
+def exception_register(pnl: ArrayLike, var: ArrayLike) -> pd.DataFrame:
+    """Date, loss, VaR and excess of each exception. Dates come from the index, if `pnl` is a Series."""
+    profit, limit = as_columns(pnl=pnl, limit=var)
+    at = regulatory_exceptions(profit, limit)
+    loss = 0.0 - profit[at]
+    cause = np.select([~np.isfinite(loss), ~np.isfinite(limit[at])], ["no P&L", "no VaR"], "loss above VaR")
+    columns = {"date": _labels(pnl)[at], "loss": loss, "var": limit[at], "excess": loss - limit[at], "cause": cause}
+    return pd.DataFrame(columns)
+
+
+@dataclass(frozen=True)
+class StressedPeriod:
+    start: Any
+    end: Any
+    es: float
+
+
+def _worst_mean(windows: Floats, tail: float) -> Floats:
+    """The exact integral of each row's empirical quantile over the tail, as a loss."""
+    whole = int(YEAR * tail + 1e-9)
+    worst = np.partition(windows, whole, axis=1)
+    return -(worst[:, :whole].sum(axis=1) + (YEAR * tail - whole) * worst[:, whole]) / (YEAR * tail)
+
+
+def stressed_period(pnl: ArrayLike, level: float = 0.975) -> StressedPeriod | None:
+    """The 250 consecutive days with the highest historical ES, the earliest of equals. None for fewer days."""
+    (profit,) = as_columns(pnl=pnl)
+    known = np.isfinite(profit)
+    if known.sum() < YEAR:
+        return None
+    windows, tail, dates = sliding_window_view(profit[known], YEAR), tail_probability(level), _labels(pnl)[known]
+    es = np.concatenate([_worst_mean(windows[k : k + 4096], tail) for k in range(0, len(windows), 4096)])
+    first = int(np.argmax(es >= es.max() - 1e-12 * abs(es.max())))
+    return StressedPeriod(dates[first], dates[first + YEAR - 1], float(es[first]))

@@ -1,0 +1,74 @@
+"""Is the number of exceedances right?"""
+
+from dataclasses import dataclass
+from math import nan
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special, stats
+
+from backtest.conventions import as_level
+from backtest.evaluation.outcome import (
+    NO_DAYS,
+    Hits,
+    TestResult,
+    as_columns,
+    as_hits,
+    at_least,
+    chi_square,
+    tail_probability,
+)
+
+
+@dataclass(frozen=True)
+class Interval:
+    low: float
+    high: float
+
+
+def exceedances(realized: ArrayLike, var: ArrayLike) -> Hits:
+    """The days on which the loss, -realized, is strictly greater than VaR."""
+    returns, limit = as_columns(realized=realized, var=var)
+    return -returns > limit
+
+
+def rate_interval(count: int, days: int, confidence: float) -> Interval:
+    if not days:
+        return Interval(nan, nan)
+    outside = (1 - confidence) / 2
+    return Interval(
+        float(special.betaincinv(count, days - count + 1, outside)) if count else 0.0,
+        float(special.betaincinv(count + 1, days - count, 1 - outside)) if count < days else 1.0,
+    )
+
+
+def clopper_pearson(hits: ArrayLike, confidence: float = 0.95) -> Interval:
+    """The exact interval for the exceedance rate."""
+    hits = as_hits(hits)
+    return rate_interval(int(hits.sum()), len(hits), as_level(confidence, "confidence"))
+
+
+def kupiec_ratio(count: Any, days: Any, tail: float) -> Any:
+    """In logarithms throughout: the textbook's products of powers underflow in long samples."""
+    return 2 * (special.rel_entr(count, days * tail) + special.rel_entr(days - count, days * (1 - tail)))
+
+
+def kupiec(hits: ArrayLike, level: float) -> TestResult:
+    """Kupiec's proportion-of-failures likelihood ratio, chi-square with one degree of freedom."""
+    hits, tail = as_hits(hits), tail_probability(level)
+    if not len(hits):
+        return TestResult(reason=NO_DAYS)
+    counts = np.arange(len(hits) + 1)
+    ratios = kupiec_ratio(counts, len(hits), tail)
+    observed = ratios[hits.sum()]
+    return chi_square(observed, 1, stats.binom.pmf(counts[at_least(ratios, observed)], len(hits), tail).sum())
+
+
+def binomial(hits: ArrayLike, level: float) -> TestResult:
+    """The exact two-sided binomial test: the chance of a count no likelier than this one, the statistic."""
+    hits, tail = as_hits(hits), tail_probability(level)
+    if not len(hits):
+        return TestResult(reason=NO_DAYS)
+    p_value = float(stats.binomtest(int(hits.sum()), len(hits), tail).pvalue)
+    return TestResult(float(hits.sum()), p_value, p_value)

@@ -1,0 +1,158 @@
+"""From the assets' verdicts to the table across assets. Assets are added one by one, and their days not kept."""
+
+from collections import Counter, defaultdict
+from math import nan
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import stats
+
+from backtest.conventions import as_level
+from backtest.evaluation.coverage import Interval, rate_interval
+from backtest.evaluation.outcome import SIGNIFICANCE, Floats, as_columns, tail_probability
+from backtest.evaluation.ranking import diebold_mariano
+from backtest.evaluation.summary import AssetVerdicts, Row
+
+_RESAMPLES = 2000
+_TEXT_COLUMNS = {"zone", "basel_zone", "not_computed", "commonest_failure", "desk_test", "pla_zone"}
+_UNRANKED = dict.fromkeys(("mean_rank", "mean_fz0_rank", "relative_loss", "fz0_loss", "share_in_mcs", "dm_p"), nan)
+
+
+def pooled_rate_interval(
+    exceedances: ArrayLike, forecasts: ArrayLike, confidence: float = 0.95, *, seed: int = 0
+) -> Interval:
+    """An interval for the rate over many assets, from each date's counts of exceedances and of forecasts.
+
+    Assets crash on the same days, so whole dates are resampled, in circular blocks of sqrt(n). The interval is
+    never narrower than Clopper and Pearson's, which holds it open where exceedances are few.
+    """
+    counts, confidence = np.array(as_columns(exceedances=exceedances, forecasts=forecasts)), as_level(confidence)
+    exact, dates = rate_interval(int(counts[0].sum()), int(counts[1].sum()), confidence), counts.shape[1]
+    if not counts[1].sum():
+        return exact
+    length = int(np.sqrt(dates))
+    running = np.cumsum(np.hstack([np.zeros((2, 1)), counts, counts[:, :length]]), axis=1)
+    blocks = running[:, length : length + dates] - running[:, :dates]
+    starts = np.random.default_rng(seed).integers(dates, size=(_RESAMPLES, dates // length))
+    hits, days = blocks[:, starts].sum(axis=2)
+    low, high = np.quantile(hits[days > 0] / days[days > 0], [(1 - confidence) / 2, (1 + confidence) / 2])
+    return Interval(min(float(low), exact.low), max(float(high), exact.high))
+
+
+class _ByDate:
+    """Running sums by date, and in the last column how many assets they hold."""
+
+    def __init__(self) -> None:
+        self.dates: Any = None
+        self.sums: Floats = np.zeros((0, 0))
+
+    def add(self, dates: Any, values: Floats) -> None:
+        values = np.column_stack([values, np.ones(len(dates))])
+        if self.dates is None:
+            self.dates, self.sums = dates, values
+        elif np.array_equal(dates, self.dates):
+            self.sums += values
+        else:
+            merged = np.union1d(self.dates, dates)
+            sums = np.zeros((len(merged), values.shape[1]))
+            sums[np.searchsorted(merged, self.dates)] = self.sums
+            sums[np.searchsorted(merged, dates)] += values
+            self.dates, self.sums = merged, sums
+
+
+class CrossSection:
+    def __init__(self, models: list[str], confidence: float, seed: int) -> None:
+        self.models, self.confidence, self.seed = models, confidence, seed
+        self.parts: dict[str, list[pd.DataFrame]] = defaultdict(list)
+        self.hits: dict[tuple[str, float], _ByDate] = defaultdict(_ByDate)
+        # By level and field of ranked models, which differs where a model skipped or failed on an asset.
+        self.losses: dict[tuple[float, tuple[str, ...]], _ByDate] = defaultdict(_ByDate)
+        self.fields: dict[float, dict[str, tuple[str, ...]]] = defaultdict(dict)
+
+    def add(self, verdicts: AssetVerdicts) -> None:
+        for name, table in verdicts.tables.items():
+            self.parts[name].append(table)
+            if len(self.parts[name]) > 64:  # many small frames take far more room than their rows
+                self.parts[name] = [self._joined(name)]
+        for key, (dates, hits) in verdicts.hits.items():
+            self.hits[key].add(dates, hits)
+        for level, contest in verdicts.contests.items():
+            self.losses[level, contest.models].add(contest.dates, contest.losses)
+            self.fields[level][verdicts.asset] = contest.models
+
+    def _joined(self, name: str) -> pd.DataFrame:
+        table = pd.concat([part for part in self.parts[name] if len(part)] or self.parts[name][:1], ignore_index=True)
+        for column in _TEXT_COLUMNS.intersection(table.columns):
+            table[column] = table[column].astype("str").where(table[column].notna())
+        return table
+
+    def tables(self, tail: str) -> dict[str, pd.DataFrame]:
+        tables = {name: self._joined(name) for name in self.parts}
+        summary = tables["summary"].assign(tail=tail)
+        rankings = {level: self._ranking(summary, level) for level in self.fields}
+        groups = dict(iter(summary.groupby(["model", "level"])))
+        keys = sorted(groups, key=lambda key: (self.models.index(key[0]), key[1]))
+        rows = [
+            {"model": model, "level": level}
+            | self._pooled(groups[model, level], model, level)
+            | rankings.get(level, {}).get(model, {"ranked_assets": 0} | _UNRANKED)
+            | {"tail": tail}
+            for model, level in keys
+        ]
+        daily = [
+            pd.DataFrame({"model": model, "level": level, "date": by_date.dates}).assign(
+                assets=by_date.sums[:, 1].astype(int), exceedances=by_date.sums[:, 0].astype(int)
+            )
+            for model, level in keys
+            for by_date in [self.hits[model, level]]
+        ]
+        by_date = pd.concat(daily, ignore_index=True)
+        return tables | {"summary": summary, "cross_section": pd.DataFrame(rows), "by_date": by_date}
+
+    def _pooled(self, rows: pd.DataFrame, model: str, level: float) -> Row:
+        target, days, count = tail_probability(level), int(rows["observations"].sum()), int(rows["exceedances"].sum())
+        interval = pooled_rate_interval(*self.hits[model, level].sums.T, self.confidence, seed=self.seed)
+        verdicts, p_values = Counter(rows["verdict"]), rows["verdict_p"].dropna()
+        rejected = (stats.false_discovery_control(p_values) <= SIGNIFICANCE).sum() if len(p_values) else 0
+        return {
+            "assets": len(rows),
+            "mean_rate": rows["rate"].mean(),
+            "ci_covers": int(((rows["ci_low"] <= target) & (target <= rows["ci_high"])).sum()),
+            "passed": verdicts["pass"],
+            "failed": verdicts["fail"],
+            "inconclusive": verdicts["inconclusive"],
+            "share_passed": verdicts["pass"] / len(rows),
+            "rejected_fdr": int(rejected),
+            "observations": days,
+            "failed_fits": int(rows["failed_fits"].sum()),
+            "exceedances": count,
+            "pooled_rate": count / days if days else nan,
+            "pooled_low": interval.low,
+            "pooled_high": interval.high,
+        }
+
+    def _ranking(self, summary: pd.DataFrame, level: float) -> dict[str, Row]:
+        """Over the assets that have the commonest field of models, since ranks among different rivals do not compare."""
+        sizes = Counter(self.fields[level].values())
+        field = max(sizes, key=lambda models: (len(models) > 1, sizes[models], len(models)))
+        assets = [asset for asset, models in self.fields[level].items() if models == field]
+        rows = summary[(summary["level"] == level) & summary["asset"].isin(assets)]
+        sums = self.losses[level, field].sums
+        # Each date's losses over all assets are one observation, which allows for their dependence.
+        daily = sums[:, :-1] / sums[:, -1].mean()
+        best = int(daily.mean(axis=0).argmin())
+        return {
+            model: {
+                "ranked_assets": len(assets),
+                "mean_rank": own["rank"].mean(),
+                "mean_fz0_rank": own["fz0_rank"].mean(skipna=False),
+                "relative_loss": daily[:, k].mean() / (daily[:, best].mean() or nan),
+                "fz0_loss": own["fz0_loss"].mean(skipna=False),
+                "share_in_mcs": own["in_mcs"].mean() if own["mcs_p"].notna().any() else nan,
+                "dm_p": nan if k == best else diebold_mariano(daily[:, k], daily[:, best]).p_value,
+            }
+            for k, model in enumerate(field)
+            for own in [rows[rows["model"] == model]]
+        }

@@ -1,0 +1,85 @@
+"""Can exceedances be foreseen from earlier ones, or from VaR itself?"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from backtest.conventions import as_count
+from backtest.evaluation.histories import Histories, simulated
+from backtest.evaluation.outcome import (
+    NO_EXCEEDANCES,
+    Floats,
+    TestResult,
+    as_columns,
+    as_hits,
+    chi_square,
+    monte_carlo_p,
+    tail_probability,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class _LagRegression:
+    """Each history's regression on a constant and its lags. VaR, which differs by asset, is added afterwards."""
+
+    shifted: list[Any]  # the hits at lag 0, 1, ..., as sparse matrices
+    inverse: Floats
+    coefficients: Floats
+    explained: Floats
+    rank: Any
+
+    @classmethod
+    def of(cls, histories: Histories, tail: float, lags: int) -> "_LagRegression":
+        matrix, rows = histories.as_matrix(), histories.days - lags
+        shifted = [matrix[:, lags - lag : histories.days - lag] for lag in range(lags + 1)]
+        gram = np.empty((matrix.shape[0], lags + 1, lags + 1))
+        for i in range(lags + 1):
+            for j in range(i + 1):
+                gram[:, i, j] = gram[:, j, i] = shifted[i].multiply(shifted[j]).sum(axis=1)
+        sums = np.einsum("kii->ki", gram).copy()
+        moments = np.column_stack([sums[:, 0] - tail * rows, gram[:, 0, 1:] - tail * sums[:, 1:]])
+        # The constant takes the place of lag 0, which is the outcome.
+        gram[:, 0, :] = gram[:, :, 0] = sums
+        gram[:, 0, 0] = rows
+        inverse = np.linalg.pinv(gram, rcond=1e-12, hermitian=True)
+        coefficients = np.einsum("kij,kj->ki", inverse, moments)
+        rank = np.einsum("kij,kji->k", inverse, gram).round()
+        return cls(shifted, inverse, coefficients, (coefficients * moments).sum(axis=1), rank)
+
+    def with_regressor(self, centred: Floats) -> tuple[Floats, Any]:
+        """The explained sum of squares and the rank, by the theorem of Frisch, Waugh and Lovell."""
+        cross = np.column_stack([each @ centred for each in self.shifted])
+        with_outcome = cross[:, 0].copy()
+        cross[:, 0] = 0
+        left = centred @ centred - np.einsum("ki,kij,kj->k", cross, self.inverse, cross)
+        adds = left > 1e-9 * (centred @ centred)
+        gain = np.square(with_outcome - (cross * self.coefficients).sum(axis=1)) / np.where(adds, left, np.inf)
+        return self.explained + gain, self.rank + adds
+
+
+@lru_cache(maxsize=4)
+def _null(days: int, tail: float, lags: int, seed: int) -> _LagRegression:
+    return _LagRegression.of(simulated(days, tail, seed), tail, lags)
+
+
+def dynamic_quantile(hits: ArrayLike, var: ArrayLike, level: float, *, lags: int = 4, seed: int = 0) -> TestResult:
+    """Engle and Manganelli's test: the hits regressed on a constant, their own lags and the day's VaR.
+
+    Chi-square with as many degrees of freedom as independent regressors. The Monte Carlo p-value draws hits anew
+    and holds the path of VaR.
+    """
+    _, limits = as_columns(hits=hits, var=var)
+    hits, tail, lags = as_hits(hits), tail_probability(level), as_count(lags, "lags", 0)
+    if len(hits) < 2 * lags + 3:
+        return TestResult(reason="too few days")
+    if not hits.any():
+        return TestResult(reason=NO_EXCEEDANCES)
+    used = limits[lags:]
+    centred = (used - used.mean()) * (np.ptp(used) > 1e-12 * np.abs(used).max())
+    explained, rank = _LagRegression.of(Histories.observed(hits), tail, lags).with_regressor(centred)
+    null, _ = _null(len(hits), tail, lags, seed).with_regressor(centred)
+    null[simulated(len(hits), tail, seed).counts == 0] = np.nan
+    return chi_square(explained[0] / (tail * (1 - tail)), rank[0], monte_carlo_p(null, explained[0]))

@@ -1,0 +1,106 @@
+"""The Basel rules applied to a run's forecasts."""
+
+from dataclasses import dataclass, fields, replace
+from math import nan
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from backtest.evaluation import basel
+from backtest.evaluation.outcome import Floats, Hits
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """One asset, model and level through time, failed days included."""
+
+    dates: Any
+    realized: Floats
+    var: Floats
+    es: Floats
+    pit: Floats
+    ok: Hits
+    status: Any
+    hypothetical: Floats | None
+    risk_theoretical: Floats | None
+
+    def until(self, last: Any) -> "Track":
+        stop = np.searchsorted(self.dates, last, side="right")
+        columns = {each.name: getattr(self, each.name) for each in fields(self)}
+        return replace(self, **{name: values[:stop] for name, values in columns.items() if values is not None})
+
+    def dated(self, values: Floats) -> pd.Series:
+        return pd.Series(values, self.dates)
+
+
+def tracks_of(forecasts: pd.DataFrame) -> dict[tuple[str, float], Track]:
+    """One asset's forecasts by model and level, in the order of the table."""
+    codes, texts = pd.factorize(forecasts["status"])
+    status = np.asarray(texts, dtype=object)
+    names = ("date", "realized", "var", "es", "pit", "hypothetical_pnl", "risk_theoretical_pnl")
+    columns = [forecasts[name].to_numpy() if name in forecasts else None for name in names]
+    groups = forecasts.groupby(["model", "level"], sort=False, observed=True).indices
+    tracks = {}
+    for (model, level), rows in sorted(groups.items(), key=lambda group: group[1][0]):
+        own: list[Any] = [None if each is None else each[rows] for each in columns]
+        tracks[str(model), float(level)] = Track(
+            *own[:5], (status == "ok")[codes[rows]], status[codes[rows]], *own[5:]
+        )
+    return tracks
+
+
+def regulatory_level(levels: Any) -> float:
+    """99% if the run has it, else its highest level."""
+    return 0.99 if 0.99 in levels else max(levels)
+
+
+def basel_row(levels: dict[float, Track]) -> dict[str, Any]:
+    """Where one asset and model stand on their last day."""
+    level = regulatory_level(levels)
+    track = levels[level]
+    days = min(len(track.dates), basel.YEAR)
+    actual = basel.latest_exceptions(track.realized, track.var)
+    hypothetical = nan if track.hypothetical is None else basel.latest_exceptions(track.hypothetical, track.var)
+    light = basel.light_for(int(np.fmax(actual, hypothetical)), days, level)
+    desk = attribution = None
+    if set(basel.DESK_LIMITS) <= set(levels):
+        desk = basel.desk_test(track.realized, track.var, levels[0.975].var, hypothetical_pnl=track.hypothetical)
+    if track.hypothetical is not None and track.risk_theoretical is not None:
+        attribution = basel.pnl_attribution(track.hypothetical, track.risk_theoretical)
+    stressed = basel.stressed_period(track.dated(track.realized))
+    no_date = np.datetime64("NaT", "us") if track.dates.dtype.kind == "M" else nan
+    return {
+        "level": level,
+        "as_of": track.dates[-1],
+        "days": days,
+        "exceptions": light.exceptions,
+        "actual_exceptions": actual,
+        "hypothetical_exceptions": float(hypothetical),
+        "missing_days": int((~track.ok[-basel.YEAR :]).sum()),
+        "zone": light.zone if days == basel.YEAR else None,
+        "multiplier_1996": light.multiplier_1996,
+        "multiplier_frtb": light.multiplier_frtb,
+        "exceptions_975": float(desk.exceptions_975) if desk else nan,
+        "desk_test": desk.outcome if desk else None,
+        "pla_zone": attribution.zone if attribution else None,
+        "pla_spearman": attribution.spearman if attribution else nan,
+        "pla_ks": attribution.ks if attribution else nan,
+        "pla_days": float(attribution.days) if attribution else nan,
+        "stressed_start": stressed.start if stressed else no_date,
+        "stressed_end": stressed.end if stressed else no_date,
+        "stressed_es": stressed.es if stressed else nan,
+    }
+
+
+def register(levels: dict[float, Track]) -> pd.DataFrame:
+    """The exceptions at the regulatory level, on actual and on hypothetical P&L."""
+    level = regulatory_level(levels)
+    track = levels[level]
+    parts = [
+        basel.exception_register(track.dated(pnl), track.var).assign(level=level, pnl=name)
+        for name, pnl in (("actual", track.realized), ("hypothetical", track.hypothetical))
+        if pnl is not None
+    ]
+    table = pd.concat(parts).sort_values("date", kind="stable", ignore_index=True)
+    return table[["level", "date", "pnl", "loss", "var", "excess", "cause"]]

@@ -1,0 +1,165 @@
+"""Is ES right? These tests need only returns, VaR and ES.
+
+Their null distributions come from a reference law: beyond VaR, losses follow the Pareto tail that has the
+forecasts' own ratio of VaR to ES. Its shape is xi = 1 - VaR / ES, a little heavier than the normal or Student law
+with that ratio, so the tests err on the side of not rejecting.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from backtest.evaluation.histories import simulated
+from backtest.evaluation.outcome import (
+    NO_DAYS,
+    NO_EXCEEDANCES,
+    Floats,
+    Hits,
+    TestResult,
+    as_columns,
+    chi_square,
+    monte_carlo_p,
+    tail_probability,
+)
+from backtest.evaluation.sums import chance_of_sum
+
+_RESAMPLES = 999
+
+
+@dataclass(frozen=True, eq=False)
+class _Days:
+    """Each day in units of its ES."""
+
+    hits: Hits
+    gap: Floats  # 1 - VaR / ES
+    excess: Floats  # (loss - VaR) / ES on an exceedance, else 0
+
+
+def _days(realized: ArrayLike, var: ArrayLike, es: ArrayLike) -> _Days | TestResult:
+    returns, limit, shortfall = as_columns(realized=realized, var=var, es=es)
+    if not len(returns):
+        return TestResult(reason=NO_DAYS)
+    if np.isnan(shortfall).all():
+        return TestResult(reason="no ES forecasts")
+    for unusable, what in (
+        (np.isnan(shortfall), "ES is missing"),
+        (np.isinf(shortfall), "ES is infinite"),
+        ((limit <= 0) | (shortfall <= 0), "VaR or ES is not positive"),
+    ):
+        if unusable.any():
+            return TestResult(reason=f"{what} on {unusable.sum()} of {len(returns)} days")
+    return _Days(-returns > limit, 1 - limit / shortfall, np.maximum(-returns - limit, 0) / shortfall)
+
+
+def _shape(gap: Floats) -> float:
+    return float(np.clip(gap.mean(), 0.01, 0.95))
+
+
+def _excess_survival(xi: float, above: float = 0.0) -> Callable[[Floats], Floats]:
+    """P(above + excess > y) under the reference law, in units of ES."""
+    return lambda y: (1 + np.maximum(y - above, 0) / (1 - xi)) ** (-1 / xi)
+
+
+def _one_sided(statistic: float, p_value: float) -> TestResult:
+    return TestResult(float(statistic), p_value, p_value)
+
+
+def acerbi_szekely_z1(realized: ArrayLike, var: ArrayLike, es: ArrayLike) -> TestResult:
+    """Z1 = 1 - mean(loss / ES) over the exceedances: their size, whatever their number. Negative if ES is too low."""
+    days = _days(realized, var, es)
+    if isinstance(days, TestResult):
+        return days
+    if not days.hits.any():
+        return TestResult(reason=NO_EXCEEDANCES)
+    gap, excess = days.gap[days.hits], days.excess[days.hits]
+    xi, statistic = _shape(gap), np.mean(gap - excess)
+    return _one_sided(statistic, chance_of_sum(len(gap) * (xi - statistic), _excess_survival(xi), len(gap)))
+
+
+def acerbi_szekely_z2(realized: ArrayLike, var: ArrayLike, es: ArrayLike, level: float) -> TestResult:
+    """Z2 = 1 - sum(loss / ES over the exceedances) / (n (1 - level)): their number and size together."""
+    days, tail = _days(realized, var, es), tail_probability(level)
+    if isinstance(days, TestResult):
+        return days
+    total, size, xi = np.sum((1 - days.gap + days.excess)[days.hits]), len(days.hits), _shape(days.gap)
+    return _one_sided(1 - total / (size * tail), chance_of_sum(total, _excess_survival(xi, 1 - xi), size, tail))
+
+
+def acerbi_szekely_minimally_biased(realized: ArrayLike, var: ArrayLike, es: ArrayLike, level: float) -> TestResult:
+    """The mean of (ES - VaR - max(loss - VaR, 0) / (1 - level)) / ES, which a wrong VaR disturbs least."""
+    days, tail = _days(realized, var, es), tail_probability(level)
+    if isinstance(days, TestResult):
+        return days
+    statistic, size, xi = np.mean(days.gap - days.excess / tail), len(days.hits), _shape(days.gap)
+    total = size * tail * (xi - statistic) if days.hits.any() else 0.0
+    return _one_sided(statistic, chance_of_sum(total, _excess_survival(xi), size, tail))
+
+
+def mcneil_frey(
+    realized: ArrayLike, var: ArrayLike, es: ArrayLike, *, volatility: ArrayLike | None = None, seed: int = 0
+) -> TestResult:
+    """The t statistic of (loss - ES) / volatility over the exceedances, one-sided, by bootstrap.
+
+    Without `volatility`, ES itself is the day's scale. Positive if ES is too low.
+    """
+    days = _days(realized, var, es)
+    if isinstance(days, TestResult):
+        return days
+    residuals = days.excess - days.gap
+    if volatility is not None:
+        _, shortfall, scale = as_columns(realized=realized, es=es, volatility=volatility)
+        residuals = residuals * shortfall / scale
+    residuals = residuals[days.hits]
+    if len(residuals) < 4 or not np.ptp(residuals) > 1e-12 * np.abs(residuals).max():
+        return TestResult(reason="fewer than four different exceedances" if len(residuals) else NO_EXCEEDANCES)
+
+    def studentised(samples: Floats) -> Floats:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return samples.mean(axis=-1) / samples.std(axis=-1, ddof=1) * np.sqrt(len(residuals))
+
+    count = int(np.clip(4_000_000 // len(residuals), 199, _RESAMPLES))
+    null = studentised(np.random.default_rng(seed).choice(residuals - residuals.mean(), (count, len(residuals))))
+    observed = float(studentised(residuals))
+    return _one_sided(observed, monte_carlo_p(null, observed))
+
+
+def _wald(first: Floats, second: Floats, squares: tuple[Floats, Floats, Floats]) -> Floats:
+    """n v' inverse(W) v for two series, from their sums and the sums of their squares and product."""
+    aa, ab, bb = squares
+    determinant = aa * bb - ab * ab
+    quadratic = bb * first**2 - 2 * ab * first * second + aa * second**2
+    return quadratic / np.where(determinant > 1e-12 * aa * bb, determinant, np.nan)
+
+
+@lru_cache(maxsize=256)
+def _calibration_null(size: int, tail: float, xi: float, seed: int) -> Floats:
+    histories = simulated(size, tail, seed)
+    excess = (1 - xi) * (histories.depths**-xi - 1) / tail
+    count, total, squares = histories.counts, histories.total(excess), histories.total(excess * excess)
+    products = (
+        size * tail**2 + count * (1 - 2 * tail),
+        xi * (size * tail - count) + (1 - tail) * total,
+        size * xi**2 - 2 * xi * total + squares,
+    )
+    return _wald(size * tail - count, size * xi - total, products)
+
+
+def nolde_ziegel(realized: ArrayLike, var: ArrayLike, es: ArrayLike, level: float, *, seed: int = 0) -> TestResult:
+    """The two-sided calibration test of VaR and ES together, chi-square with two degrees of freedom.
+
+    It tests that (1 - level) - hit and (ES - VaR - max(loss - VaR, 0) / (1 - level)) / ES both have mean zero.
+    """
+    days, tail = _days(realized, var, es), tail_probability(level)
+    if isinstance(days, TestResult):
+        return days
+    if not days.hits.any():
+        return TestResult(reason=NO_EXCEEDANCES)
+    a, b = tail - days.hits, days.gap - days.excess / tail
+    observed = float(_wald(a.sum(), b.sum(), (a @ a, a @ b, b @ b)))
+    if np.isnan(observed):
+        return TestResult(reason="the exceedances do not vary")
+    null = _calibration_null(len(a), tail, round(_shape(days.gap), 2), seed)
+    return chi_square(observed, 2, monte_carlo_p(null, observed))
