@@ -1,0 +1,1 @@
+"""Users' files and frames to clean series, with notes on what was decided."""

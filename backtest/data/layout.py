@@ -1,0 +1,183 @@
+"""Find the table in a grid: its headings and its rows of data, among titles, notes and empty rows."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyarrow.compute as pc
+
+from backtest.data.dates import looks_like_date
+from backtest.data.grid import Grid, read_grid, texts
+from backtest.data.numbers import is_missing, is_number
+from backtest.data.options import ReadOptions
+from backtest.data.sources import Source
+from backtest.data.table import DATE, EMPTY, NUMBER, TEXT, Table, column_type, from_parquet
+from backtest.data.vocabulary import field_role, is_a
+from backtest.errors import InputError
+
+_PROBES = 40  # columns looked at to tell a row of data from a heading
+
+
+def read_tables(source: Source, options: ReadOptions, notes: list[str]) -> list[Table]:
+    """One table, or several where each asset stands beside its own column of dates."""
+    if source.format == "parquet":
+        return [from_parquet(source, options, notes)]
+    grid = read_grid(source, options, notes)
+    types = _types(grid, options)
+    dated = [column for column, kind in enumerate(types) if kind == DATE]
+    gaps = set(np.diff(dated).tolist())
+    if len(gaps) != 1 or not all(NUMBER in types[column + 1 : column + max(gaps)] for column in dated):
+        return [_table(grid, types, source.stem, options, notes)]
+    tables = []
+    for number, first in enumerate(dated, 1):
+        part = grid.part(first, max(gaps))
+        table = _table(part, _types(part, options), f"{source.stem} {number}", options, notes)
+        above = [part.row(row)[0] for row in np.flatnonzero((part.lines < table.lines[0]) & (part.lengths > 0))]
+        tables.append(replace(table, stem=next((cell for cell in above[::-1] if cell and not is_a("date", cell)), table.stem)))
+    return tables
+
+
+def _types(grid: Grid, options: ReadOptions) -> list[str]:
+    rows = np.flatnonzero(grid.lengths)
+    # Titles and headings hold no number, or are few; either way they must not outvote a short table.
+    head = [row for row in rows[:200] if _has_data(grid.row(row)[:_PROBES], options)]
+    rows = np.concatenate([head, rows[200:]]).astype(int)
+    if not len(rows):
+        raise InputError(f"{grid.name} has no rows with numbers; check the file, and its --sheet or --encoding")
+    return [column_type(grid.column(k, rows), options.date_format) for k in range(grid.lengths[rows].max())]
+
+
+def _has_data(cells: list[str], options: ReadOptions) -> bool:
+    if not any(character.isdigit() for cell in cells for character in cell):
+        return False
+    return any(looks_like_date(cell, options.date_format) for cell in cells[:3]) or bool(is_number(texts(cells)).any())
+
+
+def _each_distinct(cells: Any, test: Any) -> Any:
+    coded = cells.dictionary_encode()
+    return np.asarray(test(coded.dictionary), bool)[coded.indices.to_numpy()]
+
+
+def _rows_of_data(grid: Grid, types: list[str], options: ReadOptions, notes: list[str]) -> Any:
+    """The rows from the first to the last that has its key, which is its date, or else its first number."""
+    everything = np.arange(len(grid.lines))
+    numeric = [column for column, kind in enumerate(types) if kind == NUMBER][:_PROBES]
+    if not numeric:
+        raise InputError(f"{grid.name} has no column of numbers; check the file, and its --sheet or --encoding")
+
+    def has_number(rows: Any) -> Any:
+        return np.any([is_number(grid.column(column, rows)) for column in numeric], axis=0)
+
+    def has_words(rows: Any) -> Any:
+        columns = [grid.column(column, rows) for column in numeric]
+        return np.any([~is_number(cells) & ~is_missing(cells) for cells in columns], axis=0)
+
+    if DATE in types:
+        key = types.index(DATE)
+        keyed = _each_distinct(
+            grid.column(key, everything),
+            lambda cells: [looks_like_date(cell, options.date_format) for cell in cells.to_pylist()],
+        )
+    else:
+        key = numeric[0]
+        keyed = _each_distinct(grid.column(key, everything), is_number)
+        if len(numeric) > 1:
+            late = everything[~keyed & (grid.lengths > 0)]  # a first column that starts late is no key
+            keyed[late] = is_missing(grid.column(key, late)) & has_number(late) & ~has_words(late)
+    rows = everything[keyed]
+    # A title may be a date or a year, but then a heading comes between it and the first real row.
+    early = rows[:50]
+    solid = early[has_number(early) & ~has_words(early) & (grid.lengths[early] > (len(types) > 1 and DATE not in types))]
+    if len(solid):
+        worded = everything[: solid[0]][~keyed[: solid[0]] & (grid.lengths[: solid[0]] > 0)]
+        rows = rows[rows > worded[-1]] if len(worded) else rows
+    stray = everything[~keyed & (grid.lengths > 0) & (everything > rows[0])]
+    heading = everything[: rows[0]][grid.lengths[: rows[0]] > 0][-3:]
+    repeats = [grid.row(row) for row in heading]
+    inside = stray[stray < rows[-1]]
+    blank = is_missing(grid.column(key, inside)) & ~has_number(inside)
+    lost = inside[~blank & (has_number(inside) | (len(types) == 1))]
+    for row in lost:
+        if grid.row(row) not in repeats and not grid.row(row)[0].startswith("#"):
+            what = "a date; correct it, remove the row, or give --date-format" if DATE in types else "a number; correct it"
+            raise InputError(f"{grid.name}, line {grid.lines[row]}: {grid.column(key, [row])[0].as_py()[:60]!r} is not {what}")
+    skipped = [*inside[~blank], *stray[stray > rows[-1]]]
+    if skipped:
+        first = " ".join(grid.row(skipped[0]))[:60]
+        notes.append(f"{grid.name}: {len(skipped)} line(s) that are no data are passed over, from line {grid.lines[skipped[0]]}: {first!r}")
+    return rows
+
+
+def _headings(grid: Grid, types: list[str], first: int) -> list[list[str]]:
+    """The rows above the data that name its columns, top down. A title fills too few of them to be one."""
+    values = [column for column, kind in enumerate(types) if kind == NUMBER]
+    values = values[1:] if DATE not in types and len(values) > 1 else values
+    found: list[list[str]] = []
+    named = False
+    for row in range(first - 1, max(first - 12, -1), -1):
+        cells = grid.row(row)
+        if cells and cells[0].startswith("#"):
+            cells[0] = cells[0].lstrip("# ")
+        if cells and cells[0].lower().startswith("sep="):
+            break
+        share = np.mean([column < len(cells) and cells[column] != "" for column in values])
+        short_by_one = len(cells) == len(types) - 1 > 0 and types[0] != NUMBER and not found and not is_a("date", cells[0])
+        if short_by_one and cells[0] and (len(cells) > 1 or field_role(cells[0]) or cells[0] == "x"):
+            cells, share = ["", *cells], 1.0  # R names no column for its row names
+        merged = named and share > 0 and len(found[0]) != len(set(found[0]))
+        if share >= 0.5 or merged or (share > 0 and not named and any(is_a("date", cell) for cell in cells)):
+            found.insert(0, cells)
+            named = True
+        elif named:
+            break
+        elif cells and any(is_a("date", cell) for cell in cells):
+            found.insert(0, cells)
+    return found if named else []
+
+
+def _refuse_misfits(grid: Grid, rows: Any, headers: list[list[str]], types: list[str]) -> None:
+    """A row with more cells than headings has a separator inside a number, which would shift all after it."""
+    lengths = grid.lengths[rows]
+    if headers:
+        width = max(map(len, headers))
+        remarks = all(kind in (TEXT, EMPTY) for kind in types[width:])
+        over = (lengths > width) & (not remarks)
+    else:
+        width = int(np.bincount(lengths).argmax())
+        over = (lengths > width) & ((lengths > width).mean() < 0.5) & (grid.separator == ",") & (width == 2)
+    if grid.separator == " ":
+        over |= lengths != lengths.max()
+    if over.any():
+        row = rows[over.argmax()]
+        raise InputError(
+            f"{grid.name}, line {grid.lines[row]}: {grid.lengths[row]} cells where the table has {width} columns. "
+            "Give every column a heading, and put quotes around numbers that hold the separator"
+        )
+    for row in headers[-1:]:
+        cells = texts(row[1:] or [""])
+        if len(row) > 3 and np.mean([looks_like_date(cell) for cell in row[1:50]]) > 0.8:
+            raise InputError(f"{grid.name}: the dates run along the top; transpose the table, to a row for each date")
+        if (is_number(cells) & pc.match_substring_regex(cells, r"\d[.,]\d").to_numpy(False)).mean() > 0.5:
+            raise InputError(f"{grid.name}: {row[0][:60]!r}, just before line {grid.lines[rows[0]]}, is not a date; correct it")
+
+
+def _numbers_the_columns(row: list[str], following: list[str]) -> bool:
+    """pandas heads unnamed columns 0, 1, 2, which would pass for a first row of data."""
+    cells = row[1:] if row[0] == "" else row
+    return cells == [str(k) for k in range(len(cells))] and not following[-1].lstrip("-").isdecimal()
+
+
+def _table(grid: Grid, types: list[str], stem: str, options: ReadOptions, notes: list[str]) -> Table:
+    rows = _rows_of_data(grid, types, options, notes)
+    types = types[: grid.lengths[rows].max()]
+    if DATE not in types and len(rows) > 3 and _numbers_the_columns(grid.row(rows[0]), grid.row(rows[1])):
+        rows = rows[1:]
+    headers = _headings(grid, types, rows[0])
+    _refuse_misfits(grid, rows, headers, types)
+    width = max([len(types), *map(len, headers)])
+    headers = [[" ".join(cell.split()) for cell in row] + [""] * (width - len(row)) for row in headers]
+    types = types + [EMPTY] * (width - len(types))
+    point_is_usual = grid.separator != ";"
+    return Table(
+        grid.name, stem, headers, width, lambda k: grid.column(k, rows), grid.lines[rows], types, options, notes, point_is_usual
+    )

@@ -1,0 +1,44 @@
+"""What a user can say about a file, and how large one may be."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from backtest.errors import InputError
+
+KINDS = ("prices", "returns", "log-returns", "values", "log-values")
+
+MAX_BYTES = 4 * 2**30  # of a file, unpacked
+MAX_PACKING = 250  # unpacked bytes for each packed one, once past 64 MB; market data reaches about 20
+MAX_COLUMNS = 100_000
+MAX_CELLS = 500_000_000
+MAX_FILES = 50_000
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    assets: tuple[str, ...] = ()
+    column: str | None = None
+    kind: str | None = None
+    percent: bool = False
+    drop_zeros: bool = False
+    sheet: str | None = None
+    date_format: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.kind not in (None, *KINDS):
+            raise InputError(f"--kind must be one of {', '.join(KINDS)}, not {self.kind!r}")
+        if self.decimal not in (None, ".", ","):
+            raise InputError(f"--decimal must be . or , and not {self.decimal!r}")
+        if self.date_format not in (None, "dmy", "mdy", "ymd") and "%" not in str(self.date_format):
+            raise InputError(f"--date-format must be dmy, mdy, ymd or a pattern such as %d.%m.%Y, not {self.date_format!r}")
+        if self.percent and self.kind == "prices":
+            raise InputError("--percent is for returns; prices need no unit")
+        try:
+            b"test".decode(self.encoding or "utf-8", "ignore")
+        except LookupError:
+            raise InputError(f"--encoding {self.encoding} is unknown; try utf-8, cp1252, gbk or shift_jis") from None
+
+    def given(self) -> dict[str, Any]:
+        return {key: list(value) if key == "assets" else value for key, value in asdict(self).items() if value}

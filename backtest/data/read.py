@@ -1,0 +1,145 @@
+"""Read files of prices or returns."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from backtest.data.assets import Asset, in_order, to_asset
+from backtest.data.frames import as_frame
+from backtest.data.kinds import guess_kind
+from backtest.data.layout import read_tables
+from backtest.data.options import ReadOptions
+from backtest.data.shapes import Column, asset_columns
+from backtest.data.sources import Paths, sources
+from backtest.errors import InputError
+from backtest.series import Dataset, day_text
+
+_DECIDED = {
+    "prices": "read as prices",
+    "returns": "read as simple returns; if they are log returns, give --kind log-returns",
+    "log-returns": "read as log returns, as their name says",
+}
+
+
+@dataclass(frozen=True)
+class Reading:
+    assets: list[Asset]
+    notes: dict[str, list[str]]  # on each file as a whole
+    inputs: list[dict[str, str]]
+
+
+def _wanted(names: list[str], asked: tuple[str, ...]) -> list[str]:
+    """A name that matches exactly beats one that differs in case."""
+    loose = {name.casefold() for name in asked if name not in names}
+    return [name for name in names if not asked or name in asked or name.casefold() in loose]
+
+
+def _kinds(columns: list[Column], options: ReadOptions, notes: list[str]) -> dict[str, str]:
+    wanted = _wanted([column.asset for column in columns], options.assets)
+    if options.kind or not wanted:
+        return dict.fromkeys(wanted, options.kind or "")
+    kinds = guess_kind([(column, column.values) for column in columns], wanted)
+    file, headings = columns[0].file, {column.heading for column in columns if column.asset in kinds}
+    if options.percent and "prices" in kinds.values():
+        raise InputError(f"{file} looks like prices, and --percent is for returns; drop it, or give --kind returns")
+    which = f"{headings.pop()} is " if len(headings) == 1 else ""
+    notes += [f"{file}: {which}{_DECIDED[kind]}" for kind in dict.fromkeys(kinds.values())]
+    return kinds
+
+
+def _merged(parts: list[tuple[Column, str]], notes: list[str]) -> Column:
+    """An asset that stands in several files, such as one for each year, or twice in one."""
+    (first, kind), files = parts[0], " and ".join(dict.fromkeys(column.file for column, _ in parts))
+    if len(parts) == 1:
+        return first
+    alike = {(each, column.index.dtype.kind, column.percent_signs) for column, each in parts} == {(kind, "M", first.percent_signs)}
+    if not alike or (kind.endswith("values") and len({column.file for column, _ in parts}) < len(parts)):
+        raise InputError(f"{files}: two different series are both called {first.asset}; rename one")
+    notes.append(f"{files}: {first.asset} stands in {len(parts)} places, which are joined")
+    joined = {name: np.concatenate([getattr(column, name) for column, _ in parts]) for name in ("index", "values", "lines")}
+    return in_order(replace(first, file=files, **joined))
+
+
+def read_files(paths: Paths, options: ReadOptions) -> Reading:
+    inputs: list[dict[str, str]] = []
+    notes: dict[str, list[str]] = defaultdict(list)
+    found: dict[str, list[tuple[Column, str]]] = defaultdict(list)
+    seen: list[str] = []
+    for source in sources(paths, inputs, notes[""]):
+        own = notes[source.name]
+        columns = [in_order(column) for table in read_tables(source, options, own) for column in asset_columns(table)]
+        if empty := _wanted([column.asset for column in columns if not len(column.values)], options.assets):
+            own.append(f"{source.name}: no values for {', '.join(empty[:20])}")
+        columns = [column for column in columns if len(column.values)]
+        seen += [column.asset for column in columns]
+        kinds = _kinds(columns, options, own)
+        for column in columns:
+            if column.asset in kinds:
+                found[column.asset].append((column, kinds[column.asset]))
+    for name in options.assets:
+        if not _wanted(seen, (name,)):
+            raise InputError(f"the data has no asset {name!r}; it has {', '.join(seen[:20])}{', ...' * (len(seen) > 20)}")
+    if not found:
+        raise InputError(f"{inputs[0]['file']} has no values")
+    assets = [to_asset(_merged(parts, notes[""]), parts[0][1], options) for parts in found.values()]
+    return Reading(assets, dict(notes), inputs)
+
+
+def read_dataset(paths: Paths, options: ReadOptions) -> Dataset:
+    reading = read_files(paths, options)
+    for asset in reading.assets:
+        if asset.problem:
+            raise InputError(f"{asset.column.file}, {asset.column.asset}: {asset.problem}")
+    series = [asset.series for asset in reading.assets if asset.series]
+    if len({each.dated for each in series}) > 1:
+        raise InputError("some of the files have dates and some have none; run them apart")
+    notes = [note for own in reading.notes.values() for note in own]
+    notes += [f"{asset.column.asset}: {note}" for asset in reading.assets for note in asset.notes]
+    return Dataset(series, notes, reading.inputs, options.given())
+
+
+def _options(assets: str | Iterable[str] | None, keywords: dict[str, Any]) -> ReadOptions:
+    listed = (assets,) if isinstance(assets, str) else tuple(map(str, assets if assets is not None else ()))
+    texts = {key: str(keywords[key]) for key in ("sheet", "column") if keywords.get(key) is not None}
+    return ReadOptions(listed, **(keywords | texts))
+
+
+def read_returns(paths: Paths, *, assets: str | Iterable[str] | None = None, **options: Any) -> pd.DataFrame:
+    """Daily log returns, dates by assets, with NaN where an asset has none.
+
+    The keywords mirror the flags: `assets`, `column`, `kind`, `percent`, `drop_zeros`, `sheet`, `date_format`,
+    `decimal` and `encoding`. The reader's notes are in `frame.attrs["notes"]`, and go on into a run's manifest.
+    """
+    return as_frame(read_dataset(paths, _options(assets, options)))
+
+
+def describe(reading: Reading) -> list[dict[str, Any]]:
+    described = []
+    for asset in reading.assets:
+        column, stop = asset.column, [f"a run would stop: {asset.problem}"] if asset.problem else []
+        ends = [(day_text(column.index[k]), float(column.values[k])) for k in (0, -1) if len(column.values)]
+        (first_date, first), (last_date, last) = ends or [(None, None)] * 2
+        dated = column.index.dtype.kind == "M"
+        described.append(
+            {
+                "asset": column.asset,
+                "column": column.heading,
+                "kind": asset.kind,
+                "rows": len(column.values),
+                "first_date": first_date if dated else None,
+                "last_date": last_date if dated else None,
+                "first": first,
+                "last": last,
+                "notes": [*reading.notes[""], *reading.notes.get(column.file, []), *asset.notes, *stop],
+            }
+        )
+    return described
+
+
+def inspect(paths: Paths, *, assets: str | Iterable[str] | None = None, **options: Any) -> pd.DataFrame:
+    """How files are read: a row for each asset, with values as in the file. The keywords are `read_returns`'s."""
+    return pd.DataFrame(describe(read_files(paths, _options(assets, options))))

@@ -1,0 +1,32 @@
+"""The price series that the `arch` package ships, for the demo and the manual."""
+
+from dataclasses import replace
+from importlib.util import find_spec
+from pathlib import Path
+
+import pandas as pd
+
+from backtest.data.frames import as_frame
+from backtest.data.options import ReadOptions
+from backtest.data.read import read_dataset
+from backtest.series import Dataset
+
+_FILES = {"S&P 500": "sp500", "NASDAQ": "nasdaq", "WTI": "wti"}
+
+
+def sample_dataset() -> Dataset:
+    found = find_spec("arch")  # importing it would take a second
+    assert found and found.origin
+    series, notes, inputs = [], [], []
+    for name, stem in _FILES.items():
+        file = f"arch/data/{stem}/{stem}.csv.gz"
+        read = read_dataset(Path(found.origin).parents[1] / file, ReadOptions(kind="prices"))
+        series.append(replace(read.series[0], name=name))
+        notes += [note.replace(read.series[0].name, name, 1) for note in read.notes]
+        inputs.append(read.inputs[0] | {"file": file})
+    return Dataset(series, notes, inputs)
+
+
+def sample_returns() -> pd.DataFrame:
+    """Daily log returns of the S&P 500 and the NASDAQ, 1999 to 2018, and of WTI oil, 1986 to 2019."""
+    return as_frame(sample_dataset())
