@@ -11,7 +11,8 @@ from backtest.data.grid import Grid, read_grid, texts
 from backtest.data.numbers import is_missing, is_number
 from backtest.data.options import ReadOptions
 from backtest.data.sources import Source
-from backtest.data.table import DATE, EMPTY, NUMBER, TEXT, Table, column_type, from_parquet
+from backtest.data.table import DATE, EMPTY, NUMBER, TEXT, Table, column_type
+from backtest.data.typed import from_parquet
 from backtest.data.vocabulary import field_role, is_a
 from backtest.errors import InputError
 

@@ -32,14 +32,18 @@ class Reading:
     inputs: list[dict[str, str]]
 
 
-def _wanted(names: list[str], asked: tuple[str, ...]) -> list[str]:
+def wanted_names(names: list[str], asked: tuple[str, ...], must_exist: bool = False) -> list[str]:
     """A name that matches exactly beats one that differs in case."""
+    for name in asked if must_exist else ():
+        if not wanted_names(names, (name,)):
+            more = ", ..." if len(names) > 20 else ""
+            raise InputError(f"the data has no asset {name!r}; it has {', '.join(names[:20])}{more}")
     loose = {name.casefold() for name in asked if name not in names}
     return [name for name in names if not asked or name in asked or name.casefold() in loose]
 
 
 def _kinds(columns: list[Column], options: ReadOptions, notes: list[str]) -> dict[str, str]:
-    wanted = _wanted([column.asset for column in columns], options.assets)
+    wanted = wanted_names([column.asset for column in columns], options.assets)
     if options.kind or not wanted:
         return dict.fromkeys(wanted, options.kind or "")
     kinds = guess_kind([(column, column.values) for column in columns], wanted)
@@ -72,7 +76,7 @@ def read_files(paths: Paths, options: ReadOptions) -> Reading:
     for source in sources(paths, inputs, notes[""]):
         own = notes[source.name]
         columns = [in_order(column) for table in read_tables(source, options, own) for column in asset_columns(table)]
-        if empty := _wanted([column.asset for column in columns if not len(column.values)], options.assets):
+        if empty := wanted_names([column.asset for column in columns if not len(column.values)], options.assets):
             own.append(f"{source.name}: no values for {', '.join(empty[:20])}")
         columns = [column for column in columns if len(column.values)]
         seen += [column.asset for column in columns]
@@ -80,9 +84,7 @@ def read_files(paths: Paths, options: ReadOptions) -> Reading:
         for column in columns:
             if column.asset in kinds:
                 found[column.asset].append((column, kinds[column.asset]))
-    for name in options.assets:
-        if not _wanted(seen, (name,)):
-            raise InputError(f"the data has no asset {name!r}; it has {', '.join(seen[:20])}{', ...' * (len(seen) > 20)}")
+    wanted_names(seen, options.assets, must_exist=True)
     if not found:
         raise InputError(f"{inputs[0]['file']} has no values")
     assets = [to_asset(_merged(parts, notes[""]), parts[0][1], options) for parts in found.values()]
@@ -102,7 +104,7 @@ def read_dataset(paths: Paths, options: ReadOptions) -> Dataset:
     return Dataset(series, notes, reading.inputs, options.given())
 
 
-def _options(assets: str | Iterable[str] | None, keywords: dict[str, Any]) -> ReadOptions:
+def read_options(assets: str | Iterable[str] | None, keywords: dict[str, Any]) -> ReadOptions:
     listed = (assets,) if isinstance(assets, str) else tuple(map(str, assets if assets is not None else ()))
     texts = {key: str(keywords[key]) for key in ("sheet", "column") if keywords.get(key) is not None}
     return ReadOptions(listed, **(keywords | texts))
@@ -114,7 +116,7 @@ def read_returns(paths: Paths, *, assets: str | Iterable[str] | None = None, **o
     The keywords mirror the flags: `assets`, `column`, `kind`, `percent`, `drop_zeros`, `sheet`, `date_format`,
     `decimal` and `encoding`. The reader's notes are in `frame.attrs["notes"]`, and go on into a run's manifest.
     """
-    return as_frame(read_dataset(paths, _options(assets, options)))
+    return as_frame(read_dataset(paths, read_options(assets, options)))
 
 
 def describe(reading: Reading) -> list[dict[str, Any]]:
@@ -142,4 +144,4 @@ def describe(reading: Reading) -> list[dict[str, Any]]:
 
 def inspect(paths: Paths, *, assets: str | Iterable[str] | None = None, **options: Any) -> pd.DataFrame:
     """How files are read: a row for each asset, with values as in the file. The keywords are `read_returns`'s."""
-    return pd.DataFrame(describe(read_files(paths, _options(assets, options))))
+    return pd.DataFrame(describe(read_files(paths, read_options(assets, options))))

@@ -1,7 +1,5 @@
 """A table with its headings found, whose columns are read as numbers or dates on demand."""
 
-import ast
-import io
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -10,12 +8,10 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from backtest.data import dates, numbers
-from backtest.data.options import MAX_CELLS, MAX_COLUMNS, ReadOptions
-from backtest.data.sources import Source
+from backtest.data.options import ReadOptions
 from backtest.data.vocabulary import is_a, plain
 from backtest.errors import InputError
 
@@ -202,41 +198,3 @@ class Table:
         for remark in remarks:
             self.note(remark)
         return stamps
-
-
-def _levels(name: str) -> tuple[str, ...]:
-    """pandas stores a heading of several levels as the text of a tuple."""
-    try:
-        parts = ast.literal_eval(name) if name.startswith("(") and len(name) < 300 else name
-    except (ValueError, SyntaxError):
-        parts = name
-    return tuple(map(str, parts)) if isinstance(parts, tuple) and parts else ("" if name.startswith("__index_level") else name,)
-
-
-def from_parquet(source: Source, options: ReadOptions, notes: list[str]) -> Table:
-    try:
-        file = pq.ParquetFile(io.BytesIO(source.content))
-        if file.metadata.num_columns > MAX_COLUMNS or file.metadata.num_columns * file.metadata.num_rows > MAX_CELLS:
-            raise InputError(f"{source.name} is beyond the limit of {MAX_COLUMNS:,} columns and {MAX_CELLS:,} cells; split it")
-        stored = file.read()
-        columns = []
-        for column in stored.columns:
-            kind = column.type
-            typed = pa.types.is_timestamp(kind) or pa.types.is_date(kind) or pa.types.is_integer(kind)
-            if pa.types.is_floating(kind) or pa.types.is_decimal(kind):
-                column = pc.cast(column, pa.float64(), safe=False)
-            elif not typed:
-                column = pc.utf8_trim_whitespace(pc.fill_null(pc.cast(column, pa.large_string()), ""))
-            columns.append(column.combine_chunks())
-    except (pa.ArrowException, OSError) as error:
-        raise InputError(f"{source.name} cannot be read as a Parquet table ({error})") from None
-    if not stored.num_rows:
-        raise InputError(f"{source.name} is empty")
-    # pandas writes its index last; the reader expects dates and counters first.
-    index = [each for each in (stored.schema.pandas_metadata or {}).get("index_columns", []) if isinstance(each, str)]
-    order = sorted(range(len(columns)), key=lambda k: stored.column_names[k] not in index)
-    columns, names = [columns[k] for k in order], [_levels(stored.column_names[k]) for k in order]
-    headers = [[name[level] if level < len(name) else "" for name in names] for level in range(max(map(len, names)))]
-    types = [column_type(column, options.date_format) for column in columns]
-    lines = np.arange(1, stored.num_rows + 1)
-    return Table(source.name, source.stem, headers, len(columns), columns.__getitem__, lines, types, options, notes)

@@ -90,3 +90,12 @@ def _move_in(folder: Path) -> None:
                 shutil.rmtree(folder / entry.name)
             entry.replace(folder / entry.name)
     shutil.rmtree(folder / UNFINISHED)
+
+
+def refuse_loss(changes: list[str], folder: Path, overwrite: bool) -> None:
+    if changes and not overwrite:
+        more = f", and {len(changes) - 4} more" if len(changes) > 4 else ""
+        raise InputError(
+            f"{folder} holds a different run ({'; '.join(changes[:4])}{more}), and is left as it is. "
+            "Give another --out, or --overwrite to replace it"
+        )

@@ -107,8 +107,9 @@ class Result:
             earlier = folders.read_manifest(folder)
             if earlier == self.manifest:
                 return
-            if earlier and not overwrite and earlier | {"created": None} != self.manifest | {"created": None}:
-                raise InputError(f"{folder} holds another run; give a new folder, or overwrite=True to replace it")
+            essentials = ("command", "settings", "models", "assets") if earlier else ()
+            changed = [key for key in essentials if earlier and earlier[key] != self.manifest[key]]
+            folders.refuse_loss([f"it differs in its {key}" for key in changed], folder, overwrite)
             draft = folders.new_draft(folder)
             for dataset in DATASETS:
                 for index in range(len(self._assets)):

@@ -25,10 +25,9 @@ class Track:
     hypothetical: Floats | None
     risk_theoretical: Floats | None
 
-    def until(self, last: Any) -> "Track":
-        stop = np.searchsorted(self.dates, last, side="right")
+    def rows(self, which: Any) -> "Track":
         columns = {each.name: getattr(self, each.name) for each in fields(self)}
-        return replace(self, **{name: values[:stop] for name, values in columns.items() if values is not None})
+        return replace(self, **{name: values[which] for name, values in columns.items() if values is not None})
 
     def dated(self, values: Floats) -> pd.Series:
         return pd.Series(values, self.dates)
