@@ -1,1 +1,50 @@
+"""Walk-forward backtests of Value-at-Risk and Expected Shortfall.
 
+The names exported here and by `backtest.evaluation` and `backtest.report` are public. They load on first use,
+which keeps the command line quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from backtest.api.fit import fit as fit
+    from backtest.api.models import models as models
+    from backtest.api.run import run as run
+    from backtest.api.validate import validate as validate
+    from backtest.api.write_report import write_report as write_report
+    from backtest.data.read import inspect as inspect
+    from backtest.data.read import read_returns as read_returns
+    from backtest.data.samples import sample_returns as sample_returns
+    from backtest.engine.result import Result as Result
+    from backtest.engine.result import load as load
+    from backtest.errors import DataWarning as DataWarning
+    from backtest.errors import InputError as InputError
+
+_HOMES = {
+    "DataWarning": "errors",
+    "InputError": "errors",
+    "Result": "engine.result",
+    "fit": "api.fit",
+    "inspect": "data.read",
+    "load": "engine.result",
+    "models": "api.models",
+    "read_returns": "data.read",
+    "run": "api.run",
+    "sample_returns": "data.samples",
+    "validate": "api.validate",
+    "write_report": "api.write_report",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f"backtest.{_HOMES[name]}"), name)
+    if name in ("evaluation", "report"):
+        return import_module(f"backtest.{name}")
+    raise AttributeError(f"module 'backtest' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

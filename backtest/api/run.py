@@ -1,0 +1,136 @@
+"""The main job: walk the models forward, judge them, and store the run."""
+
+import tempfile
+import warnings
+from collections.abc import Iterable
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from backtest.api.arguments import Models, as_models
+from backtest.api.write_report import write_page
+from backtest.conventions import Level, as_count, as_level, as_levels, tail_sign
+from backtest.data.frames import Returns, as_dataset, require_unique_dates
+from backtest.engine import folder as folders
+from backtest.engine.assemble import assemble
+from backtest.engine.plan import AssetPlan, Entrant, changes_since, enter, plan_assets, reusing
+from backtest.engine.result import Result, load, new_manifest, write_tables
+from backtest.engine.settings import Day, Settings, as_day
+from backtest.engine.tasks import compute_missing
+from backtest.engine.workers import Progress, map_locally, worker_count
+from backtest.errors import DataWarning, InputError
+from backtest.evaluation.cross_section import CrossSection
+from backtest.evaluation.summary import AssetVerdicts, judge_asset
+from backtest.series import Dataset
+
+DEFAULT_MODELS = ("historical", "gaussian", "student-t", "arma-garch+student-t", "arma-garch+gpd")
+_FEW_ASSETS = 8  # these are tested sooner than workers could load pandas and SciPy
+
+
+def run(
+    returns: Returns,
+    models: Models | None = None,
+    *,
+    window: int = 500,
+    levels: Level | Iterable[Level] | None = None,
+    expanding: bool = False,
+    refit_every: int = 1,
+    start: Day = None,
+    end: Day = None,
+    tail: str = "lower",
+    confidence: Level = 0.95,
+    kind: str | None = None,
+    jobs: int = 1,
+    scheduler: Any = None,
+    seed: int = 0,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+    report: bool = True,
+    progress: Progress | None = None,
+) -> Result:
+    """Forecast each day from the returns before it, with each model, and test the forecasts.
+
+    `returns` is a Series, a DataFrame of dates by assets, or an array; `kind="values"` says that it is some other
+    series, to be used as it is. The other keywords mirror the flags of `tailwalk run`. `jobs=-1` uses all cores,
+    and `scheduler` is a Dask client or address. With `out` the run is stored as it goes, with its report, and
+    can be resumed; without, it is kept in memory. `progress` is called with a stage, its count and its total.
+    """
+    dataset, sign, jobs = as_dataset(returns, kind), tail_sign(tail), worker_count(jobs)
+    require_unique_dates(dataset)
+    dated = dataset.series[0].dated
+    settings = Settings(
+        window=as_count(window, "window", 2),
+        levels=as_levels(levels),
+        expanding=bool(expanding),
+        refit_every=as_count(refit_every, "refit-every", 1),
+        tail=tail,
+        start=as_day(start, "start", dated),
+        end=as_day(end, "end", dated),
+        confidence=as_level(confidence, "confidence"),
+        seed=as_count(seed, "seed", 0),
+    )
+    first, last = settings.start, settings.end
+    if first is not None and last is not None and sorted([first, last]) != [first, last]:
+        raise InputError(f"the start, {first}, is after the end, {last}")
+    entered = [enter(model, settings) for model in as_models(DEFAULT_MODELS if models is None else models)]
+    entrants, bare = [entrant for entrant, _ in entered], [model for _, model in entered]
+    series = [each if sign > 0 else replace(each, values=0.0 - each.values) for each in dataset.series]
+
+    def run_in(folder: Path) -> Result:
+        plans, skipped = plan_assets(series, entrants, settings, folder)
+        for note in skipped:
+            warnings.warn(note, DataWarning, stacklevel=3)
+        with folders.claimed(folder):
+            if earlier := folders.read_manifest(folder):
+                folders.refuse_loss(changes_since(earlier, plans, entrants), folder, overwrite)
+                plans = reusing(earlier, plans)
+            compute_missing(plans, bare, jobs, scheduler, progress or _silent)
+            _publish(plans, entrants, replace(dataset, notes=dataset.notes + skipped), jobs, progress or _silent)
+            result = load(folder)
+            if out is not None and report:
+                write_page(result, folder)
+        return result
+
+    if out is not None:
+        return run_in(Path(out))
+    with tempfile.TemporaryDirectory(prefix="tailwalk-") as scratch:
+        return run_in(Path(scratch))._in_memory()
+
+
+def _silent(stage: str, done: int, total: int) -> None:
+    pass
+
+
+def _finish_asset(job: tuple[AssetPlan, Path]) -> tuple[AssetVerdicts, list[dict[str, Any]]]:
+    plan, draft = job
+    forecasts, following = assemble(plan, draft)
+    return judge_asset(forecasts, plan.settings.confidence, plan.settings.seed), following
+
+
+def _publish(plans: list[AssetPlan], entrants: list[Entrant], dataset: Dataset, jobs: int, progress: Progress) -> None:
+    settings, folder = plans[0].settings, plans[0].folder
+    draft = folders.new_draft(folder)
+    across = CrossSection([each.label for each in entrants], settings.confidence, settings.seed)
+    following = []
+    finished = map_locally(_finish_asset, ((plan, draft) for plan in plans), jobs if len(plans) > _FEW_ASSETS else 1)
+    for done, (verdicts, rows) in enumerate(finished, 1):
+        across.add(verdicts)
+        following += rows
+        progress("assets tested", done, len(plans))
+    tables = across.tables(settings.tail) | {"next": pd.DataFrame(following)}
+    manifest = new_manifest(
+        "run",
+        settings=settings.as_json(),
+        seed=settings.seed,
+        units="returns" if plans[0].series.is_returns else "values",
+        models=[asdict(each) for each in entrants],
+        inputs=dataset.inputs,
+        reading=dataset.options,
+        assets=[plan.as_json() for plan in plans],
+        notes=dataset.notes,
+        tables=list(tables),
+    )
+    write_tables(draft, tables, manifest)
+    folders.publish(draft, folder)

@@ -1,0 +1,58 @@
+"""The `tailwalk` command. Each command imports what it needs when it runs, so that `--help` is quick."""
+
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+from backtest.cli import demo, fit, inspect, models, report, run, validate
+from backtest.cli.console import note
+from backtest.errors import DataWarning, InputError
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+for command in (
+    demo.demo,
+    run.run,
+    validate.validate,
+    report.report,
+    fit.fit,
+    inspect.inspect,
+    models.models,
+):
+    app.command()(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"tailwalk {version('tailwalk')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _tailwalk(
+    version: Annotated[
+        bool, typer.Option("--version", help="Print the version.", callback=_print_version, is_eager=True)
+    ] = False,
+) -> None:
+    """Walk-forward backtests of Value-at-Risk and Expected Shortfall."""
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")  # a name may be in a script that the terminal lacks
+    shown = warnings.showwarning
+    warnings.showwarning = lambda message, category, *rest, **more: (
+        note(f"note: {message}") if issubclass(category, DataWarning) else shown(message, category, *rest, **more)
+    )
+    try:
+        app(prog_name="tailwalk")
+    except InputError as error:
+        note(f"error: {error}")
+        sys.exit(2)
+    except OSError as error:
+        note(f"error: {error}. Finished work is kept: once that is put right, repeat the command")
+        sys.exit(1)

@@ -1,0 +1,107 @@
+"""Terminal output. Results go to standard output, progress and notes to standard error."""
+
+import json
+import math
+import re
+import shutil
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+_MOST_NOTES = 12
+_SECONDS_BETWEEN_LOG_LINES = 10
+
+
+def harmless(text: object) -> str:
+    """Control characters in a user's text would drive the terminal."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e]", lambda found: repr(found.group())[1:-1], str(text))
+
+
+def note(text: str) -> None:
+    print(harmless(text), file=sys.stderr, flush=True)
+
+
+def show_notes(notes: Sequence[str]) -> None:
+    for each in notes[:_MOST_NOTES]:
+        note(f"note: {each}")
+    if len(notes) > _MOST_NOTES:
+        note(f"note: and {len(notes) - _MOST_NOTES} more; `tailwalk inspect` shows them all")
+
+
+def _console() -> Any:
+    from rich.console import Console
+
+    width = shutil.get_terminal_size((100, 24)).columns
+    return Console(width=width, markup=False, emoji=False, highlight=False)
+
+
+def say(text: str = "", *, bold: bool = False) -> None:
+    _console().print(harmless(text), style="bold" if bold else None)
+
+
+def show_path(text: str) -> None:
+    """Not wrapped, so that the path can be copied."""
+    print(harmless(text))
+
+
+def show_table(headings: Sequence[str], rows: Iterable[Sequence[object]], words: int = 1, last: int = 0) -> None:
+    """The first `words` and the `last` columns are text, which folds. Numbers are never cut."""
+    from rich import box
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
+    for position, heading in enumerate(headings):
+        is_text = position < words or position >= len(headings) - last
+        table.add_column(Text(harmless(heading)), justify="left" if is_text else "right", overflow="fold", no_wrap=not is_text)
+    for row in rows:
+        table.add_row(*(Text(harmless(cell)) for cell in row))
+    console = _console()
+    with console.capture() as captured:
+        console.print(table)
+    print("\n".join(line.rstrip() for line in captured.get().splitlines()))
+
+
+def show_json(value: Any) -> None:
+    """Strict JSON: NaN is null, and infinity is 1e999, which parsers read as infinity."""
+    text = json.dumps(value, indent=2)
+    spellings = {"NaN": "null", "Infinity": "1e999"}
+    print(re.sub(r'"(?:[^"\\]|\\.)*"|NaN|Infinity', lambda found: spellings.get(found.group(), found.group()), text))
+
+
+@contextmanager
+def announcing_compiles() -> Iterator[None]:
+    from strategies.numerics.jit import on_first_compile
+
+    with on_first_compile(lambda: note("Compiling the numerical kernels. This happens once; later runs load them.")):
+        yield
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
+    """A bar on a terminal, and now and then a line in a log."""
+    from rich import progress as rich
+    from rich.console import Console
+
+    stages: dict[str, Any] = {}
+    last_line = -math.inf
+    columns = (rich.TextColumn("{task.description}"), rich.BarColumn(), rich.MofNCompleteColumn(), rich.TimeRemainingColumn())
+    bar = rich.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
+
+    def advance(stage: str, done: int, total: int) -> None:
+        nonlocal last_line
+        if sys.stderr.isatty():
+            if stage not in stages:
+                stages[stage] = bar.add_task(stage)
+            bar.update(stages[stage], completed=done, total=total)
+        elif time.monotonic() - last_line > _SECONDS_BETWEEN_LOG_LINES:
+            last_line = time.monotonic()
+            note(f"{stage}: {done:,} of {total:,}")
+
+    with ExitStack() as stack:
+        if sys.stderr.isatty():
+            stack.enter_context(bar)
+        stack.enter_context(announcing_compiles())
+        yield advance

@@ -1,0 +1,88 @@
+"""`tailwalk fit`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from backtest import formats as fmt
+from backtest.cli import flags as f
+from backtest.cli.console import note, progress_bar, say, show_json, show_path, show_table
+from backtest.errors import InputError
+
+
+def fit(
+    data: f.Data,
+    models: f.Models = None,
+    levels: f.Levels = None,
+    tail: f.Tail = None,
+    start: Annotated[str | None, Option(metavar="DATE", help="The sample's first day.")] = None,
+    end: Annotated[str | None, Option(metavar="DATE", help="The sample's last day.")] = None,
+    as_json: f.Json = False,
+    out: Annotated[Path | None, Option(metavar="DIR", help="Write a page of diagnostics, and its tables, here.")] = None,
+    seed: f.Seed = None,
+    assets: f.Assets = None,
+    column: f.Column = None,
+    kind: f.Kind = None,
+    percent: f.Percent = None,
+    drop_zeros: f.DropZeros = None,
+    sheet: f.Sheet = None,
+    date_format: f.DateFormat = None,
+    decimal: f.Decimal = None,
+    encoding: f.Encoding = None,
+) -> None:
+    """Fit models to one sample, side by side: parameters, VaR, ES and diagnostics."""
+    flags = f.given(locals())
+    from backtest.api.fit import fit as fit_sample
+
+    del flags["as_json"]
+    dataset = f.take_dataset(flags)
+    with progress_bar() as progress:
+        table = fit_sample(dataset, **flags, progress=progress)
+    failed = table[table["status"] != "ok"].drop_duplicates(["asset", "model"])
+    reasons = [f"{row.model} cannot be fitted to {row.asset}: {row.status}" for row in failed.itertuples()]
+    if (table["status"] != "ok").all():
+        raise InputError(reasons[0])
+    for reason in reasons:
+        note(f"note: {reason}")
+    if tail == "upper":
+        (note if as_json else say)("Upper tail: the models are fitted to the negated series, and their parameters are its.")
+    if as_json:
+        show_json([_as_json(rows) for _, rows in table.groupby(["asset", "model"], sort=False)])
+    else:
+        for asset, rows in table.groupby("asset", sort=False):
+            _show(asset, rows)
+    if out:
+        (note if as_json else show_path)(f"Open {out / 'report.html'}")
+
+
+def _as_json(rows: Any) -> dict[str, Any]:
+    first = rows.to_dict("records")[0]
+    head = {key: first[key] for key in ("asset", "model", "observations", "params")}
+    rest = {key: first[key] for key in ("log_likelihood", "aic", "tail", "status")}
+    return head | {"risk": rows[["level", "var", "es"]].to_dict("records")} | rest
+
+
+def _show(asset: str, rows: Any) -> None:
+    say(f"{asset}: {fmt.counted(rows['observations'].max(), 'observation')}", bold=True)
+    fits = [(model, own, own.iloc[0]) for model, own in rows.groupby("model", sort=False)]
+    levels = list(rows["level"].unique())
+    for first_level in range(0, len(levels), 2):  # two levels fill the width
+        shown = levels[first_level : first_level + 2]
+        headings = [f"{measure} {fmt.level(level)}" for level in shown for measure in ("VaR", "ES")]
+        table = [
+            [
+                model,
+                *(fmt.number(value, 5) for value in own[own["level"].isin(shown)][["var", "es"]].to_numpy().ravel()),
+                *(fmt.fixed(first[key], 1) for key in ("log_likelihood", "aic")),
+            ]
+            for model, own, first in fits
+        ]
+        show_table(["model", *headings, "log-lik.", "AIC"], table)
+        say()
+    parameters = [
+        [model, " ".join(f"{name}={value:.6g}" for name, value in first["params"].items()) or fmt.NOTHING]
+        for model, _, first in fits
+    ]
+    show_table(["model", "parameters"], parameters, words=2)
+    say()

@@ -1,0 +1,66 @@
+"""Arguments and flags that several commands share. None stands for a flag that was not given."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from backtest.cli.console import show_notes
+
+if TYPE_CHECKING:
+    from backtest.data.options import ReadOptions
+    from backtest.series import Dataset
+
+Data = Annotated[list[str], Argument(metavar="DATA...", help="Files or folders of prices or returns; - is standard input.")]
+Assets = Annotated[list[str] | None, Option("--asset", metavar="NAME", help="Only this asset. Repeatable.")]
+Column = Annotated[str | None, Option(metavar="NAME", help="The column to read, by heading or position.")]
+Kind = Annotated[
+    str | None,
+    Option("--kind", metavar="KIND", help="prices, returns (simple), log-returns, values or log-values. [default: guessed]"),
+]
+Percent = Annotated[bool | None, Option("--percent", help="The returns are in percent.")]
+DropZeros = Annotated[bool | None, Option("--drop-zeros", help="Leave out returns of exactly zero.")]
+Sheet = Annotated[str | None, Option(metavar="NAME", help="The workbook's sheet, by name or position.")]
+DateFormat = Annotated[str | None, Option(metavar="FORMAT", help="dmy, mdy, ymd, or a pattern such as %d.%m.%Y.")]
+Decimal = Annotated[str | None, Option(metavar="MARK", help="The decimal mark, . or ,")]
+Encoding = Annotated[str | None, Option(metavar="NAME", help="The text encoding, such as cp1252 or gbk.")]
+
+Models = Annotated[
+    list[str] | None, Option("--model", metavar="SPEC", help="A model, such as garch+gpd. Repeatable; see `tailwalk models`.")
+]
+Levels = Annotated[
+    list[str] | None, Option("--level", metavar="LEVEL", help="0.99, 99 or 99%. Repeatable. [default: 0.975, 0.99]")
+]
+Tail = Annotated[
+    str | None, Option("--tail", metavar="TAIL", help="lower, or upper for a short position or for losses. [default: lower]")
+]
+Confidence = Annotated[str | None, Option(metavar="LEVEL", help="Of the intervals. [default: 0.95]")]
+Jobs = Annotated[int | None, Option(metavar="N", help="Worker processes. [default: all cores]")]
+Seed = Annotated[int | None, Option(metavar="N", help="Of all simulation. [default: 0]")]
+Out = Annotated[Path, Option(metavar="DIR", help="The folder to write to.")]
+Overwrite = Annotated[bool | None, Option("--overwrite", help="Replace a different run in --out.")]
+NoReport = Annotated[bool | None, Option("--no-report", help="Write no report.html.")]
+Json = Annotated[bool, Option("--json", help="Print JSON.")]
+
+_READING = ("assets", "column", "kind", "percent", "drop_zeros", "sheet", "date_format", "decimal", "encoding")
+
+
+def given(flags: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in flags.items() if value is not None}
+
+
+def take_read_options(flags: dict[str, Any]) -> "ReadOptions":
+    """Moves the reader's flags out of `flags`."""
+    from backtest.data.options import ReadOptions
+
+    options = {name: flags.pop(name) for name in _READING if name in flags}
+    return ReadOptions(**options | {"assets": tuple(options.get("assets", ()))})
+
+
+def take_dataset(flags: dict[str, Any]) -> "Dataset":
+    """Reads the data, shows the notes, and moves the flags that this took out of `flags`."""
+    from backtest.data.read import read_dataset
+
+    dataset = read_dataset(flags.pop("data"), take_read_options(flags))
+    show_notes(dataset.notes)
+    return dataset

@@ -1,0 +1,73 @@
+"""`tailwalk run`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from backtest.cli import flags as f
+from backtest.cli.console import note, progress_bar
+from backtest.errors import InputError
+
+
+def run(
+    data: Annotated[list[str], Argument(metavar="DATA...", help="Files or folders of prices or returns, or one TOML study file.")],
+    out: Annotated[Path | None, Option(metavar="DIR", help="The folder of the stored run. Repeat a command to resume it.")] = None,
+    models: f.Models = None,
+    levels: f.Levels = None,
+    window: Annotated[int | None, Option(metavar="N", help="Returns in each fit. [default: 500]")] = None,
+    expanding: Annotated[bool | None, Option("--expanding", help="Fit on all earlier returns, from --window on.")] = None,
+    refit_every: Annotated[int | None, Option(metavar="N", help="Days between refits. [default: 1]")] = None,
+    start: Annotated[str | None, Option(metavar="DATE", help="The first forecast date.")] = None,
+    end: Annotated[str | None, Option(metavar="DATE", help="The last forecast date.")] = None,
+    tail: f.Tail = None,
+    confidence: f.Confidence = None,
+    pools: Annotated[Path | None, Option(metavar="DIR", help="Also walk the pooled-alpha model of `tailwalk pool`.")] = None,
+    jobs: f.Jobs = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Compute on this Dask cluster.")] = None,
+    seed: f.Seed = None,
+    no_report: f.NoReport = None,
+    overwrite: f.Overwrite = None,
+    assets: f.Assets = None,
+    column: f.Column = None,
+    kind: f.Kind = None,
+    percent: f.Percent = None,
+    drop_zeros: f.DropZeros = None,
+    sheet: f.Sheet = None,
+    date_format: f.DateFormat = None,
+    decimal: f.Decimal = None,
+    encoding: f.Encoding = None,
+) -> None:
+    """Walk models forward over a history, and judge their forecasts."""
+    flags = f.given(locals())
+    from backtest.api.arguments import as_model
+    from backtest.data.study import read_study
+    from backtest.engine.folder import refuse_foreign
+
+    if flags.pop("no_report", False):
+        flags["report"] = False
+    model_folder = None
+    if any(path.lower().endswith(".toml") for path in data):
+        if len(data) > 1:
+            raise InputError("a study file stands alone; name the data inside it")
+        model_folder = None if models else Path(data[0]).parent
+        flags = read_study(Path(flags.pop("data")[0])) | flags
+    if "out" not in flags:
+        raise InputError("give --out DIR, the folder in which to store the run")
+    refuse_foreign(flags["out"])
+    if "models" in flags:
+        flags["models"] = [as_model(spec, model_folder) for spec in flags["models"]]
+    walk_and_show(f.take_dataset(flags), flags)
+
+
+def walk_and_show(dataset: Any, flags: dict[str, Any]) -> None:
+    from backtest.api.run import run as walk
+    from backtest.cli.verdicts import show_run
+
+    try:
+        with progress_bar() as progress:
+            result = walk(dataset, **{"jobs": -1} | flags, progress=progress)
+    except KeyboardInterrupt:
+        note("Stopped. Finished work is kept: repeat the command to go on.")
+        raise SystemExit(130) from None
+    show_run(result, flags["out"])

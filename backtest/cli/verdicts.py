@@ -1,0 +1,93 @@
+"""A run's summaries in the terminal, within 100 columns."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from backtest import formats as fmt
+from backtest.cli.console import say, show_path, show_table
+from backtest.engine.result import Result
+from backtest.report.findings import findings, settings_line
+
+_MOST_ROWS = 250
+_SHORT = {"too many exceedances": "too many", "too few exceedances": "too few", "ES too low": "ES low", "; ": ", "}
+
+
+def _verdict(row: Any) -> str:
+    reason = row.reason
+    for long, short in _SHORT.items():
+        reason = reason.replace(long, short)
+    return f"fail: {reason}" if row.verdict == "fail" else row.verdict
+
+
+def _per_asset(rows: pd.DataFrame, label: str, confidence: float) -> None:
+    headings = [label, "days", "failed", "hits", "rate", f"{fmt.level(confidence)} interval", "zone", "verdict"]
+    table = [
+        [
+            getattr(row, label),
+            *map(fmt.count, (row.observations, row.failed_fits, row.exceedances)),
+            fmt.rate(row.rate),
+            fmt.interval(row.ci_low, row.ci_high),
+            fmt.text(row.zone),
+            _verdict(row),
+        ]
+        for row in rows.itertuples()
+    ]
+    show_table(headings, table, last=2)
+
+
+def _across(rows: pd.DataFrame) -> None:
+    table = [
+        [
+            row.model,
+            *map(fmt.count, (row.observations, row.failed_fits, row.exceedances)),
+            fmt.rate(row.pooled_rate),
+            f"{row.ci_covers}/{row.assets}",
+            f"{row.passed}/{row.assets}",
+            fmt.fixed(row.mean_rank, 1),
+            fmt.fixed(row.relative_loss, 3),
+        ]
+        for row in rows.sort_values("relative_loss", kind="stable").itertuples()
+    ]
+    show_table(["model", "forecasts", "failed", "hits", "rate", "covers", "passed", "rank", "loss"], table)
+
+
+def _basel(table: pd.DataFrame) -> None:
+    say(f"\nBasel, the last 250 days at {fmt.level(table['level'].iloc[0])}", bold=True)
+    rows = [
+        [
+            row.asset,
+            *map(fmt.count, (row.days, row.exceptions, row.missing_days)),
+            *map(fmt.fixed, (row.multiplier_1996, row.multiplier_frtb)),
+            *map(fmt.text, (row.zone, row.desk_test, row.pla_zone)),
+        ]
+        for row in table.itertuples()
+    ]
+    show_table(["desk", "days", "exceptions", "missing", "1996", "FRTB", "zone", "desk test", "attribution"], rows, last=3)
+
+
+def show_run(result: Result, folder: Path) -> None:
+    summary, confidence = result.summary, result.manifest["settings"]["confidence"]
+    assets, models = summary["asset"].nunique(), summary["model"].nunique()
+    say(settings_line(result.manifest))
+    by, label = ("asset", "model") if assets <= models else ("model", "asset")
+    for level, at_level in summary.groupby("level") if len(summary) <= _MOST_ROWS else ():
+        for name, rows in at_level.groupby(by, sort=False):
+            say(f"\n{name} at {fmt.level(level)}", bold=True)
+            _per_asset(rows, label, confidence)
+    for level, rows in result.cross_section.groupby("level"):
+        say(f"\nAcross {fmt.counted(assets, 'asset')} at {fmt.level(level)} (target rate {fmt.level(1 - level)})", bold=True)
+        _across(rows)
+    say(
+        "\nhits: exceedances. failed: days without a forecast. covers: assets whose interval holds the target. "
+        "loss: quantile loss, as a multiple of the best.\n"
+    )
+    for finding in findings(result):
+        say(f"{fmt.level(finding.level)}: {finding.passing} {finding.best}".strip())
+    if result.manifest["command"] == "validate" and assets <= _MOST_ROWS:
+        _basel(result.basel)
+    if len(summary) > _MOST_ROWS:
+        say("The rows for each asset are in summary.csv.")
+    report = Path(folder) / "report.html"
+    show_path(f"\nStored in {folder}" + (f"; open {report}" if report.exists() else ""))

@@ -1,0 +1,72 @@
+"""Tables for a paper, in LaTeX and Markdown, and the format of each column."""
+
+import re
+from collections.abc import Callable, Sequence
+from numbers import Integral, Real
+from typing import Any
+
+import pandas as pd
+
+from backtest import formats as fmt
+from backtest.errors import InputError
+from backtest.series import day_text
+
+_MAIN_COLUMNS = {
+    "verdict": "asset model level observations failed_fits exceedances rate kupiec_exact_p christoffersen_exact_p zone verdict",
+    "ci_covers": "model level assets failed_fits pooled_rate ci_covers passed mean_rank relative_loss",
+}
+_LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": "$<$", ">": "$>$", "|": "$|$"}
+
+
+def formatter(column: str) -> Callable[[Any], str]:
+    if column == "level":
+        return fmt.level
+    if column.endswith("_p"):
+        return fmt.p_value
+    if re.search(r"(^|_)rate$|^(ci|pooled)_(low|high)$|_share$", column):
+        return fmt.rate
+    if column.startswith("share_"):
+        return lambda value: fmt.rate(value, 0)
+    return _by_type
+
+
+def _by_type(value: Any) -> str:
+    if fmt.is_blank(value):
+        return fmt.NOTHING
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, pd.Timestamp):
+        return day_text(value)
+    return fmt.count(value) if isinstance(value, Integral) else fmt.number(value) if isinstance(value, Real) else str(value)
+
+
+def _cells(table: pd.DataFrame, columns: Sequence[str] | None) -> tuple[list[bool], list[list[str]]]:
+    if columns is None:
+        columns = next((names.split() for key, names in _MAIN_COLUMNS.items() if key in table), list(table.columns))
+        columns = [column for column in columns if column in table]
+    if unknown := [column for column in columns if column not in table]:
+        raise InputError(f"the table has no column {unknown[0]!r}")
+    body = zip(*([formatter(str(column))(value) for value in table[column].tolist()] for column in columns), strict=True)
+    numeric = [table[column].dtype.kind in "fiu" for column in columns]
+    return numeric, [[str(column).replace("_", " ") for column in columns], *map(list, body)]
+
+
+def to_markdown(table: pd.DataFrame, columns: Sequence[str] | None = None) -> str:
+    """A table such as `result.summary` or `result.cross_section`, by default with its main columns."""
+    numeric, rows = _cells(table, columns)
+    special = r"([\\`*_\[\]|$&~]|<(?=[A-Za-z/!?]))"
+    lines = ["| " + " | ".join(re.sub(special, r"\\\1", " ".join(cell.split())) for cell in row) + " |" for row in rows]
+    return "\n".join([lines[0], "|" + "|".join("--:" if each else "---" for each in numeric) + "|", *lines[1:]]) + "\n"
+
+
+def to_latex(table: pd.DataFrame, columns: Sequence[str] | None = None) -> str:
+    """The same as a `tabular`, which needs the booktabs package."""
+    numeric, rows = _cells(table, columns)
+
+    def escaped(cell: str) -> str:
+        text = re.sub(r"[\\~^<>|&%$#_{}]", lambda found: _LATEX.get(found.group(), "\\" + found.group()), cell)
+        return "{" + text + "}" if text[:1] in "[*" else text  # after \\, these would be read as its options
+
+    head, *body = (" & ".join(map(escaped, row)) + r" \\" for row in rows)
+    begin = r"\begin{tabular}{" + "".join("r" if each else "l" for each in numeric) + "}"
+    return "\n".join([begin, r"\toprule", head, r"\midrule", *body, r"\bottomrule", r"\end{tabular}"]) + "\n"

@@ -1,0 +1,189 @@
+"""`report.html`: the answers first, then the cross-section, the assets that most need a look, and the settings."""
+
+from typing import Any
+
+import pandas as pd
+
+from backtest import formats as fmt
+from backtest.engine.result import Result
+from backtest.evaluation.battery import BATTERY
+from backtest.evaluation.outcome import SIGNIFICANCE
+from backtest.evaluation.summary import reasons_by_test
+from backtest.report import asset_figures as figures
+from backtest.report.findings import failed_fit_notes, findings, settings_line
+from backtest.report.html import Cell, HtmlTable, Image, html_table, render, verdict_cell
+from backtest.report.panel_figures import plot_exceedances_through_time, plot_rates
+from backtest.report.provenance import command_line, versions_line
+from backtest.report.selection import labels, parameters_of, pick_level, style_of, tracks_at, units
+from backtest.report.style import finish, legend, panels
+from backtest.series import day_text
+
+_DETAILED_TRACKS = 24  # assets times models that are drawn in detail, unless assets are named
+_MOST_DETAILED = 5
+_MOST_ROWS = 6000  # of a table; beyond it the page would be slow, and summary.csv has them all
+
+
+def _most_in_need(result: Result) -> list[str]:
+    """Those with most failed verdicts, then most failed fits, then the smallest p-value."""
+    rows = result.summary.assign(fails=result.summary["verdict"] == "fail")
+    need = rows.groupby("asset", sort=False).agg(a=("fails", "sum"), b=("failed_fits", "sum"), c=("verdict_p", "max"))
+    count = min(_MOST_DETAILED, max(1, _DETAILED_TRACKS // len(labels(result))))
+    ordered = need if len(need) <= count else need.sort_values(["a", "b", "c"], ascending=[False, False, True])
+    return list(ordered.index[:count])
+
+
+def _ranking(rows: pd.DataFrame, colors: dict[str, str]) -> HtmlTable:
+    rows = rows.sort_values("relative_loss", kind="stable")
+    rows = rows.assign(interval=[fmt.interval(*pair) for pair in zip(rows["pooled_low"], rows["pooled_high"], strict=True)])
+    headings = {"model": "Model", "assets": "Assets", "passed": "Passed", "rejected_fdr": "Rejected after FDR"}
+    headings |= {"pooled_rate": "Rate", "interval": "Interval", "ci_covers": "Intervals on target", "failed_fits": "Failed fits"}
+    if len(rows) > 1:
+        headings |= {"mean_rank": "Mean rank", "mean_fz0_rank": "FZ0 rank", "relative_loss": "Loss / best"}
+        headings |= {"dm_p": "p against best", "share_in_mcs": "In confidence set"}
+    return html_table(rows, headings, {"mean_rank": fmt.fixed, "mean_fz0_rank": fmt.fixed}, colors)
+
+
+def _verdict_map(rows: pd.DataFrame, links: dict[str, str]) -> HtmlTable:
+    models = list(rows["model"].unique())
+    cells = {(row.asset, row.model): verdict_cell(row.verdict, row.reason) for row in rows.itertuples()}
+    table = [
+        [Cell(asset, link=links.get(asset, "")), *(cells.get((asset, model), Cell("-")) for model in models)]
+        for asset in rows["asset"].unique()[: _MOST_ROWS // 4]
+    ]
+    return HtmlTable(["Asset", *models], [False] * (len(models) + 1), table)
+
+
+def _rates_image(result: Result, level: float) -> Image:
+    models, few = list(result.summary["model"].unique()), len(result._assets) <= 6
+    columns = min(len(models), 2) if few else 1
+    rows = -(-len(models) // columns)
+    figure, axes = panels(rows, 1.55 * rows + 0.6, columns, sharex=not few, sharey=True)
+    for model, ax in zip(models, axes, strict=False):
+        plot_rates(result, model, level, ax)
+        if not few:
+            ax.label_outer()
+    for ax in axes[len(models) :]:
+        ax.set_visible(False)
+    confidence = fmt.level(result.manifest["settings"]["confidence"])
+    return Image.of(figure, f"Each asset's exceedance rate with its {confidence} interval. A cross misses the dashed target.")
+
+
+def _level_section(result: Result, level: float, colors: dict[str, str], links: dict[str, str]) -> dict[str, Any]:
+    images = []
+    if len(result._assets) > 1:
+        caption = "Peaks are periods in which a model was too slow to follow the market."
+        images = [_rates_image(result, level), Image.of(plot_exceedances_through_time(result, level), caption)]
+    return {
+        "level": fmt.level(level),
+        "target": fmt.level(1 - level),
+        "ranking": _ranking(result.cross_section[result.cross_section["level"] == level], colors),
+        "verdicts": _verdict_map(result.summary[result.summary["level"] == level], links),
+        "images": images,
+    }
+
+
+def _asset_images(result: Result, asset: str) -> list[Image]:
+    _, level, tracks = tracks_at(result, asset, None)
+    scale, unit = units(result)
+    figure, axes = panels(len(tracks), 1.6 * len(tracks) + 1.2, sharex=True, sharey=True)
+    for (model, track), ax in zip(tracks.items(), axes, strict=True):
+        figures.draw_track(ax, track, style_of(result, model)["color"], scale)
+        finish(ax, f"{model} at {fmt.level(level)}", "", unit.replace(", negated", ""))
+    legend(axes[-1], -0.2)
+    images = [
+        Image.of(figure, "VaR (dark) and ES (light) are drawn below zero, where the losses are."),
+        Image.of(figures.plot_cumulative_exceedances(result, asset), "A good model stays in the band and climbs evenly."),
+        Image.of(figures.plot_traffic_light(result, asset), "Days without a forecast count as exceptions here."),
+    ]
+    fitted = set(parameters_of(result, asset)["parameter"].unique())
+    if names := [name for name in figures.PARAMETER_NAMES if name in fitted]:
+        figure, axes = panels(len(names), 2.3 * len(names))
+        for name, ax in zip(names, axes, strict=True):
+            figures.plot_parameter(result, name, asset, ax)
+        images.append(Image.of(figure, "Fitted parameters. Models that share a filter share its volatility."))
+    if len(tracks) > 1:
+        reference = next((model for model in tracks if model.endswith("gaussian")), None)
+        images.append(Image.of(figures.plot_spreads(result, asset, reference), "The models' disagreement through time."))
+    if any(pd.notna(track.pit).any() for track in tracks.values()):
+        images.append(Image.of(figures.plot_pit(result, asset), "Above the band, losses of that depth came too often."))
+    return images
+
+
+def _tests(rows: pd.DataFrame) -> HtmlTable:
+    records = rows.to_dict("records")
+    reasons = [reasons_by_test(row["not_computed"]) for row in records]
+    table = [[Cell("Verdict"), Cell("Count, clustering and ES together."), *(verdict_cell(r["verdict"], r["reason"]) for r in records)]]
+    for entry in BATTERY:
+        cells = [Cell(entry.name), Cell(entry.meaning, tone="prose")]
+        for row, why in zip(records, reasons, strict=True):
+            p_value = row[f"{entry.key}_exact_p" if entry.has_exact else f"{entry.key}_p"]
+            if entry.key in why:
+                cells.append(Cell(why[entry.key], tone="prose"))
+            else:
+                rejects = p_value <= SIGNIFICANCE
+                cells.append(Cell(("✗ " if rejects else "") + fmt.p_value(p_value), p_value, "bad" if rejects else ""))
+        table.append(cells)
+    return HtmlTable(["Test", "What it asks", *rows["model"]], [False, False, *[True] * len(records)], table)
+
+
+def _tables(result: Result, colors: dict[str, str], links: dict[str, str]) -> dict[str, HtmlTable]:
+    who = {"asset": "Asset", "model": "Model", "level": "Level"}
+    summary = who | {"observations": "Days", "failed_fits": "Failed", "exceedances": "Hits", "rate": "Rate"}
+    summary |= {"ci_low": "From", "ci_high": "To", "zone": "Zone", "rank": "Rank", "verdict": "Verdict", "reason": "Reason"}
+    basel = who | {"days": "Days", "exceptions": "Exceptions", "zone": "Zone", "multiplier_1996": "1996"}
+    basel |= {"multiplier_frtb": "FRTB", "desk_test": "Desk test", "pla_zone": "Attribution", "stressed_es": "Stressed ES"}
+    following = who | {"after_date": "Day after", "var": "VaR", "es": "ES", "var_share": "VaR, share of position", "status": "Status"}
+    formats: dict[str, Any] = {"rank": lambda rank: fmt.fixed(rank, 1).removesuffix(".0")}
+    formats |= dict.fromkeys(("multiplier_1996", "multiplier_frtb"), fmt.fixed)
+    if units(result)[0] == 100:
+        formats |= dict.fromkeys(("var", "es", "stressed_es"), fmt.rate)
+    named = {"summary": (result.summary, summary), "basel": (result.basel, basel), "next": (result.next, following)}
+    return {
+        name: html_table(frame[:_MOST_ROWS], {k: v for k, v in headings.items() if frame[k].notna().any()}, formats, colors, links)
+        for name, (frame, headings) in named.items()
+    }
+
+
+def _answers(result: Result, colors: dict[str, str]) -> list[dict[str, Any]]:
+    answers = []
+    for finding in findings(result):
+        rows = result.cross_section[result.cross_section["level"] == finding.level].sort_values("relative_loss", kind="stable")
+        rows = rows.assign(
+            verdicts=[f"{passed} of {assets}" for passed, assets in zip(rows["passed"], rows["assets"], strict=True)],
+            faults=[finding.faults[model] or "nothing" for model in rows["model"]],
+        )
+        headings = {"model": "Model", "verdicts": "Passes", "pooled_rate": "Rate", "faults": "What went wrong"}
+        answers.append({"level": fmt.level(finding.level), "finding": finding, "table": html_table(rows, headings, None, colors)})
+    return answers
+
+
+def render_page(result: Result, assets: list[str] | None) -> str:
+    manifest, summary, shown = result.manifest, result.summary, assets or _most_in_need(result)
+    colors = {model: style_of(result, model)["color"] for model in labels(result)}
+    links = {asset: f"asset-{k}" for k, asset in enumerate(shown)}
+    levels = sorted(manifest["settings"]["levels"], reverse=True)
+    details = [
+        {
+            "name": asset,
+            "anchor": links[asset],
+            "images": _asset_images(result, asset),
+            "tests": {fmt.level(k): _tests(summary[(summary["asset"] == asset) & (summary["level"] == k)]) for k in levels},
+        }
+        for asset in shown
+    ]
+    return render(
+        "run.html",
+        title="VaR and ES backtest",
+        scope=f"{settings_line(manifest)} Forecasts from {day_text(summary['first_date'].min())} to {day_text(summary['last_date'].max())}.",
+        answers=_answers(result, colors),
+        notes=[*failed_fit_notes(result), *manifest["notes"]],
+        levels=[_level_section(result, level, colors, links) for level in levels],
+        tables=_tables(result, colors, links),
+        cut_at=_MOST_ROWS if len(summary) > _MOST_ROWS else None,
+        details=details,
+        detail_level=fmt.level(pick_level(result, None)),
+        others=len(result._assets) - len(shown),
+        manifest=manifest,
+        command=command_line(manifest),
+        versions=versions_line(manifest),
+    )

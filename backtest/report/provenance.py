@@ -1,0 +1,36 @@
+"""What is needed to repeat a run."""
+
+import shlex
+from typing import Any
+
+
+def _flags(settings: dict[str, Any]) -> list[str]:
+    words = []
+    for key, value in settings.items():
+        flag = "--" + {"levels": "level", "assets": "asset", "models": "model"}.get(key, key).replace("_", "-")
+        for each in value if isinstance(value, list) else [value]:
+            if each is not None and each is not False:
+                words += [flag] if each is True else [flag, str(each)]
+    return words
+
+
+def command_line(manifest: dict[str, Any]) -> str | None:
+    """None if the data came from a frame, which no command can name."""
+    files, settings = [each["file"] for each in manifest["inputs"]], dict(manifest["settings"])
+    if not files:
+        return None
+    if all(file.startswith("arch/data/") for file in files):
+        files = ["DATA"]
+    if manifest["command"] == "validate":
+        del settings["levels"]
+        for figure, column in settings.pop("columns").items():
+            name, _, level = figure.partition(" ")
+            settings.setdefault(name, []).append(f"{level}={column}" if level else column)
+    else:
+        settings = {"models": [model["label"] for model in manifest["models"]]} | settings
+    files = ["-" if file == "standard input" else file for file in files]
+    return shlex.join(["tailwalk", manifest["command"], *files, *_flags(settings | manifest["reading"]), "--out", "DIR"])
+
+
+def versions_line(manifest: dict[str, Any]) -> str:
+    return ", ".join(f"{name} {version}" for name, version in manifest["versions"].items())

@@ -1,0 +1,176 @@
+"""`regulatory.pdf`. Typst gets everything as JSON, so no user's text is ever read as markup."""
+
+import json
+import shutil
+import tempfile
+import warnings
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from backtest import formats as fmt
+from backtest.engine.result import Result
+from backtest.engine.settings import Day, as_day
+from backtest.errors import DataWarning, InputError
+from backtest.evaluation.basel import DESK_LIMITS, YEAR
+from backtest.evaluation.dossier import Dossier, dossier
+from backtest.evaluation.outcome import TestResult
+from backtest.evaluation.regulatory import Track, tracks_of
+from backtest.files import atomically
+from backtest.report.asset_figures import draw_track
+from backtest.report.findings import settings_line
+from backtest.report.provenance import command_line, versions_line
+from backtest.report.selection import style_of, units
+from backtest.report.style import INK, as_svg, finish, legend, panels
+from backtest.series import day_text
+
+_MOST_SECTIONS = 300
+
+
+def _standing(row: dict[str, Any], amount: Any) -> list[list[str]]:
+    level, has_year = fmt.level(row["level"]), row["days"] == YEAR
+    counts = f"{row['exceptions']} in {row['days']} days"
+    if not fmt.is_blank(row["hypothetical_exceptions"]):
+        counts += f", the greater of {row['actual_exceptions']} on actual and {fmt.count(row['hypothetical_exceptions'])} on hypothetical P&L"
+    if row["missing_days"]:
+        counts += f"; {fmt.counted(row['missing_days'], 'day')} without a figure included"
+    short = f"None: there are only {row['days']} days, fewer than {YEAR}"
+    multipliers = f"{fmt.fixed(row['multiplier_1996'])} under the 1996 rules; {fmt.fixed(row['multiplier_frtb'])} under FRTB"
+    if fmt.is_blank(row["multiplier_1996"]):
+        multipliers = "None: they are set for the 99% level alone" if has_year else short
+    desk = "Not possible: it needs VaR at both 99% and 97.5%"
+    if row["desk_test"]:
+        desk = (
+            f"{row['desk_test']}: {row['exceptions']} exceptions at 99% (at most {DESK_LIMITS[0.99]}) and "
+            f"{fmt.count(row['exceptions_975'])} at 97.5% (at most {DESK_LIMITS[0.975]})"
+        )
+    attribution = "Not possible: it needs hypothetical and risk-theoretical P&L that vary"
+    if row["pla_zone"]:
+        attribution = f"{row['pla_zone']}: Spearman {row['pla_spearman']:.3f}, Kolmogorov-Smirnov {row['pla_ks']:.3f}"
+        attribution += "" if row["pla_days"] == YEAR else f" (indicative: {fmt.count(row['pla_days'])} days, not {YEAR})"
+    stressed = f"None: fewer than {YEAR} days have a P&L"
+    if not fmt.is_blank(row["stressed_es"]):
+        stressed = f"{amount(row['stressed_es'])}, over {day_text(row['stressed_start'])} to {day_text(row['stressed_end'])}"
+    return [
+        [f"Exceptions at {level}", counts],
+        ["Zone", row["zone"] or short],
+        ["Multipliers", multipliers],
+        ["Desk-level test", desk],
+        ["P&L attribution", attribution],
+        ["Stressed ES at 97.5%", stressed],
+    ]
+
+
+def _p_value(test: TestResult) -> str:
+    return test.reason or fmt.p_value(test.exact_p)
+
+
+def _figure(result: Result, model: str, found: Dossier) -> bytes:
+    (scale, unit), (figure, (ax,)) = units(result), panels(1, 2.7, width=6.7)
+    draw_track(ax, found.year, style_of(result, model)["color"], scale)
+    if found.year.hypothetical is not None:
+        beyond = -found.year.hypothetical > found.year.var
+        marks = {"markerfacecolor": "none", "color": INK, "markersize": 6, "label": "hypothetical exception"}
+        ax.plot(found.year.dates[beyond], scale * found.year.hypothetical[beyond], "o", **marks)
+    legend(ax, -0.17)
+    finish(ax, "", "", unit)
+    return as_svg(figure, dpi=250)
+
+
+def _section(result: Result, asset: str, model: str, found: Dossier, as_of: Any) -> dict[str, Any]:
+    row, year = found.standing, found.year
+    amount = fmt.rate if units(result)[0] == 100 else fmt.number
+    reasons, counts = np.unique(year.status[~year.ok], return_counts=True)
+    gaps = [f"{fmt.counted(count, 'day')}: {reason}" for reason, count in zip(reasons, counts, strict=True)]
+    if year.dates.dtype.kind == "M" and (np.datetime64(as_of) - year.dates[-1]) > np.timedelta64(5, "D"):
+        gaps.append(f"The data ends on {day_text(year.dates[-1])}, before the date of this report")
+    return {
+        "desk": asset,
+        "model": model,
+        "period": f"{day_text(year.dates[0])} to {day_text(year.dates[-1])}",
+        "overview": [
+            *map(fmt.count, (row["days"], row["exceptions"])),
+            fmt.text(row["zone"]),
+            *map(fmt.fixed, (row["multiplier_1996"], row["multiplier_frtb"])),
+            *map(fmt.text, (row["desk_test"], row["pla_zone"])),
+        ],
+        "standing": _standing(row, amount),
+        "register": [
+            [day_text(each.date), each.pnl, *map(amount, (each.loss, each.var, each.excess)), "" if each.excess > 0 else each.cause]
+            for each in found.register.itertuples()
+        ],
+        "quarters": [
+            [day_text(each.Index), str(each.exceptions), each.zone, *map(fmt.fixed, (each.multiplier_1996, each.multiplier_frtb))]
+            for each in found.quarters.itertuples()
+        ],
+        "levels": [fmt.level(level) for level in found.verdicts],
+        "verdicts": [f"At {fmt.level(level)}: {each.verdict} ({each.reason})." for level, each in found.verdicts.items()],
+        "tests": [[entry.name, entry.meaning, *map(_p_value, results.values())] for entry, results in found.tests],
+        "gaps": gaps + [note.removeprefix(f"{asset}: ") for note in result.manifest["notes"] if note.startswith(f"{asset}: ")],
+    }
+
+
+def _tracks_until(result: Result, asset: str, last: Any) -> dict[str, dict[float, Track]]:
+    by_model: dict[str, dict[float, Track]] = defaultdict(dict)
+    for (model, level), track in tracks_of(result._of("forecasts", asset)).items():
+        days = track.dates.astype("datetime64[D]") if track.dates.dtype.kind == "M" else track.dates
+        if (kept := days <= np.array(last, days.dtype)).any():
+            by_model[model][level] = track.rows(kept)
+    return by_model
+
+
+def _warn_of_missing_glyphs(text: str) -> None:
+    from matplotlib import font_manager, ft2font
+
+    wanted = {ord(each) for each in text if ord(each) > 0x4FF and each.isalpha()}
+    for font in font_manager.fontManager.ttflist if wanted else ():
+        if "Last Resort" not in font.name:
+            wanted -= ft2font.FT2Font(font.fname).get_charmap().keys()
+    if wanted:
+        sample = "".join(map(chr, sorted(wanted)[:8]))
+        warnings.warn(f"no installed font has {sample}, so the PDF may show boxes; install Noto fonts", DataWarning, 4)
+
+
+def write_pdf(result: Result, path: Path, as_of: Day, assets: list[str] | None, models: list[str] | None) -> None:
+    import matplotlib
+    import typst
+
+    manifest, summary = result.manifest, result.summary
+    dated, latest = summary["last_date"].dtype.kind == "M", day_text(summary["last_date"].max())
+    last = as_day(latest if as_of is None else as_of, "--as-of", dated)
+    if (size := len(assets or result._assets) * len(models or manifest["models"])) > _MOST_SECTIONS:
+        raise InputError(f"that makes {size:,} sections, and the limit is {_MOST_SECTIONS}; choose with --asset and --model")
+    with tempfile.TemporaryDirectory() as scratch:
+        folder, sections, absent = Path(scratch), list[dict[str, Any]](), []
+        for asset in assets or result._assets:
+            by_model = {k: v for k, v in _tracks_until(result, asset, last).items() if not models or k in models}
+            absent += [] if by_model else [f"{asset}: no forecast on or before {last}, so it has no section"]
+            for model, levels in by_model.items():
+                found = dossier(levels, manifest["seed"])
+                (folder / f"{len(sections)}.svg").write_bytes(_figure(result, model, found))
+                sections.append(_section(result, asset, model, found, last))
+        if not sections:
+            raise InputError(f"--as-of {last} is before the first forecast, on {day_text(summary['first_date'].min())}")
+        own = tuple(f"{asset}: " for asset in result._assets)
+        content = {
+            "as_of": str(last),
+            "scope": settings_line(manifest),
+            "units": units(result)[1],
+            "sections": sections,
+            "notes": absent + [note for note in manifest["notes"] if not note.startswith(own)],
+            "inputs": [[each["file"], each["sha256"]] for each in manifest["inputs"]]
+            or [[f"series {each['name']}", each["sha256"]] for each in manifest["assets"]],
+            "command": command_line(manifest) or "",
+            "created": manifest["created"],
+            "versions": versions_line(manifest),
+        }
+        text = json.dumps(content, ensure_ascii=False)
+        _warn_of_missing_glyphs(text)
+        (folder / "content.json").write_text(text, encoding="utf-8")
+        shutil.copy(Path(__file__).parent / "templates" / "regulatory.typ", folder)
+        fonts = [str(Path(matplotlib.get_data_path()) / "fonts" / "ttf")]
+        document = typst.compile(str(folder / "regulatory.typ"), root=str(folder), font_paths=fonts)
+    with atomically(path) as temporary:
+        temporary.write_bytes(document)
