@@ -36,7 +36,7 @@ def in_sample(model: RiskModel, returns: Array) -> InSample:
     if isinstance(model, Filtered):
         *_, fit = shared[model.filter]
         inner, law, values = model.model, Forecast(batch.law.law), fit.residuals[0]
-        log_jacobian, estimated = -np.log(fit.volatilities[0]).sum(), len(fit.state.params) - 2  # mean, volatility
+        log_jacobian, estimated = (-np.log(fit.volatilities[0]).sum(), len(fit.state.params) - 2)  # mean, volatility
     pinned = [name for name in law.params if isinstance(inner, BatchModel) and getattr(inner, name, None) is not None]
     derived = getattr(inner, "_derived", ())
     estimated += len(law.params.keys() - {*pinned, *derived}) if law.params else np.nan

@@ -61,7 +61,10 @@ def _forecasts(name: str, frame: pd.DataFrame, levels: Iterable[float], made_on:
 def _following(name: str, frame: pd.DataFrame, levels: Iterable[float], tail: str) -> list[list[Any]]:
     day, last = frame.index[-1], frame.iloc[-1]
     figures = [(level, last[f"var {level}"], last.get(f"es {level}", np.nan)) for level in levels]
-    return [[name, MODEL, level, tail, day, day, var, es, np.nan, OK if var == var else "no VaR"] for level, var, es in figures]
+    return [
+        [name, MODEL, level, tail, day, day, var, es, np.nan, OK if var == var else "no VaR"]
+        for level, var, es in figures
+    ]
 
 
 def validate(
@@ -105,7 +108,9 @@ def validate(
     desks = read_desks(data, layout, options)
     notes = [_NEXT_DAY if var_evening_before else _SAME_DAY, *desks.notes]
     for level in sorted(shortfalls.keys() - limits.keys()):
-        notes.append(f"ES at {fmt.level(level)} is not tested, as that needs VaR at the same level: add --var {level}=COLUMN")
+        notes.append(
+            f"ES at {fmt.level(level)} is not tested, as that needs VaR at the same level: add --var {level}=COLUMN"
+        )
 
     across, parts, described, following = CrossSection([MODEL], confidence, seed), {}, [], []
     for index, (name, frame) in enumerate(desks.frames.items()):
@@ -118,17 +123,23 @@ def validate(
             if len(frame) < 2:
                 raise InputError(f"{name} has one row, so no VaR has a next day's P&L")
             following += _following(name, frame, limits, tail)
-            frame, made_on = frame.assign(**{each: frame[each].shift() for each in layout.forecasts})[1:], made_on[1:]
+            frame, made_on = (frame.assign(**{each: frame[each].shift() for each in layout.forecasts})[1:], made_on[1:])
         forecasts = _forecasts(name, frame, limits, made_on)
         if missing := forecasts.loc[forecasts["status"] != OK, "date"].nunique():
-            notes.append(f"{name}: {fmt.counted(missing, 'day')} without P&L or VaR: left out of the tests, and regulatory exceptions")
+            notes.append(
+                f"{name}: {fmt.counted(missing, 'day')} without P&L or VaR: left out of the tests, and regulatory exceptions"
+            )
         across.add(judge_asset(forecasts, confidence, seed))
-        parts["forecasts", index] = table = pa.Table.from_pandas(forecasts, preserve_index=False).replace_schema_metadata()
+        parts["forecasts", index] = table = pa.Table.from_pandas(
+            forecasts, preserve_index=False
+        ).replace_schema_metadata()
         empty = table.select(["asset", "model", "date", "status", "var"]).slice(0, 0)
         parts["parameters", index] = empty.rename_columns(["asset", "model", "date", "parameter", "value"])
         digest = hashlib.sha256(frame.index.to_numpy().tobytes() + frame.to_numpy().tobytes()).hexdigest()
         first, last = map(day_text, frame.index.to_numpy()[[0, -1]])
-        described.append({"name": name, "returns": len(frame), "first_date": first, "last_date": last, "sha256": digest})
+        described.append(
+            {"name": name, "returns": len(frame), "first_date": first, "last_date": last, "sha256": digest}
+        )
 
     tables = across.tables(tail) | {"next": pd.DataFrame(following, columns=_NEXT_COLUMNS)}
     settings = {"levels": list(limits), "tail": tail, "confidence": confidence, "seed": seed, "columns": columns}

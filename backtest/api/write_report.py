@@ -22,7 +22,9 @@ def _chosen(given: Names, known: list[str], what: str) -> list[str] | None:
     names = [given] if isinstance(given, str) else list(given or ())
     for name in names:
         if name not in known:
-            raise InputError(f"the run has no {what} {name!r}; it has {', '.join(known[:20])}{', ...' * (len(known) > 20)}")
+            raise InputError(
+                f"the run has no {what} {name!r}; it has {', '.join(known[:20])}{', ...' * (len(known) > 20)}"
+            )
     return list(dict.fromkeys(names)) or None
 
 

@@ -55,7 +55,9 @@ def show_table(headings: Sequence[str], rows: Iterable[Sequence[object]], words:
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
     for position, heading in enumerate(headings):
         is_text = position < words or position >= len(headings) - last
-        table.add_column(Text(harmless(heading)), justify="left" if is_text else "right", overflow="fold", no_wrap=not is_text)
+        table.add_column(
+            Text(harmless(heading)), justify="left" if is_text else "right", overflow="fold", no_wrap=not is_text
+        )
     for row in rows:
         table.add_row(*(Text(harmless(cell)) for cell in row))
     console = _console()
@@ -87,7 +89,12 @@ def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
 
     stages: dict[str, Any] = {}
     last_line = -math.inf
-    columns = (rich.TextColumn("{task.description}"), rich.BarColumn(), rich.MofNCompleteColumn(), rich.TimeRemainingColumn())
+    columns = (
+        rich.TextColumn("{task.description}"),
+        rich.BarColumn(),
+        rich.MofNCompleteColumn(),
+        rich.TimeRemainingColumn(),
+    )
     bar = rich.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
 
     def advance(stage: str, done: int, total: int) -> None:

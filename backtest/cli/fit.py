@@ -19,7 +19,9 @@ def fit(
     start: Annotated[str | None, Option(metavar="DATE", help="The sample's first day.")] = None,
     end: Annotated[str | None, Option(metavar="DATE", help="The sample's last day.")] = None,
     as_json: f.Json = False,
-    out: Annotated[Path | None, Option(metavar="DIR", help="Write a page of diagnostics, and its tables, here.")] = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Write a page of diagnostics, and its tables, here.")
+    ] = None,
     seed: f.Seed = None,
     assets: f.Assets = None,
     column: f.Column = None,
@@ -46,7 +48,9 @@ def fit(
     for reason in reasons:
         note(f"note: {reason}")
     if tail == "upper":
-        (note if as_json else say)("Upper tail: the models are fitted to the negated series, and their parameters are its.")
+        (note if as_json else say)(
+            "Upper tail: the models are fitted to the negated series, and their parameters are its."
+        )
     if as_json:
         show_json([_as_json(rows) for _, rows in table.groupby(["asset", "model"], sort=False)])
     else:

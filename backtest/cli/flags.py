@@ -11,12 +11,16 @@ if TYPE_CHECKING:
     from backtest.data.options import ReadOptions
     from backtest.series import Dataset
 
-Data = Annotated[list[str], Argument(metavar="DATA...", help="Files or folders of prices or returns; - is standard input.")]
+Data = Annotated[
+    list[str], Argument(metavar="DATA...", help="Files or folders of prices or returns; - is standard input.")
+]
 Assets = Annotated[list[str] | None, Option("--asset", metavar="NAME", help="Only this asset. Repeatable.")]
 Column = Annotated[str | None, Option(metavar="NAME", help="The column to read, by heading or position.")]
 Kind = Annotated[
     str | None,
-    Option("--kind", metavar="KIND", help="prices, returns (simple), log-returns, values or log-values. [default: guessed]"),
+    Option(
+        "--kind", metavar="KIND", help="prices, returns (simple), log-returns, values or log-values. [default: guessed]"
+    ),
 ]
 Percent = Annotated[bool | None, Option("--percent", help="The returns are in percent.")]
 DropZeros = Annotated[bool | None, Option("--drop-zeros", help="Leave out returns of exactly zero.")]
@@ -26,13 +30,15 @@ Decimal = Annotated[str | None, Option(metavar="MARK", help="The decimal mark, .
 Encoding = Annotated[str | None, Option(metavar="NAME", help="The text encoding, such as cp1252 or gbk.")]
 
 Models = Annotated[
-    list[str] | None, Option("--model", metavar="SPEC", help="A model, such as garch+gpd. Repeatable; see `tailwalk models`.")
+    list[str] | None,
+    Option("--model", metavar="SPEC", help="A model, such as garch+gpd. Repeatable; see `tailwalk models`."),
 ]
 Levels = Annotated[
     list[str] | None, Option("--level", metavar="LEVEL", help="0.99, 99 or 99%. Repeatable. [default: 0.975, 0.99]")
 ]
 Tail = Annotated[
-    str | None, Option("--tail", metavar="TAIL", help="lower, or upper for a short position or for losses. [default: lower]")
+    str | None,
+    Option("--tail", metavar="TAIL", help="lower, or upper for a short position or for losses. [default: lower]"),
 ]
 Confidence = Annotated[str | None, Option(metavar="LEVEL", help="Of the intervals. [default: 0.95]")]
 Jobs = Annotated[int | None, Option(metavar="N", help="Worker processes. [default: all cores]")]

@@ -11,9 +11,15 @@ from backtest.cli.console import show_path
 def report(
     folder: Annotated[Path, Argument(metavar="DIR", help="A stored run.")],
     regulatory: Annotated[bool, Option("--regulatory", help="Write regulatory.pdf in place of report.html.")] = False,
-    as_of: Annotated[str | None, Option(metavar="DATE", help="The regulatory report's last day. [default: the run's]")] = None,
-    assets: Annotated[list[str] | None, Option("--asset", metavar="NAME", help="Show this asset in detail. Repeatable.")] = None,
-    models: Annotated[list[str] | None, Option("--model", metavar="SPEC", help="Only this model in the PDF. Repeatable.")] = None,
+    as_of: Annotated[
+        str | None, Option(metavar="DATE", help="The regulatory report's last day. [default: the run's]")
+    ] = None,
+    assets: Annotated[
+        list[str] | None, Option("--asset", metavar="NAME", help="Show this asset in detail. Repeatable.")
+    ] = None,
+    models: Annotated[
+        list[str] | None, Option("--model", metavar="SPEC", help="Only this model in the PDF. Repeatable.")
+    ] = None,
 ) -> None:
     """Write the report of a stored run."""
     from backtest.api.write_report import write_report

@@ -11,18 +11,26 @@ from backtest.errors import InputError
 
 
 def run(
-    data: Annotated[list[str], Argument(metavar="DATA...", help="Files or folders of prices or returns, or one TOML study file.")],
-    out: Annotated[Path | None, Option(metavar="DIR", help="The folder of the stored run. Repeat a command to resume it.")] = None,
+    data: Annotated[
+        list[str], Argument(metavar="DATA...", help="Files or folders of prices or returns, or one TOML study file.")
+    ],
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="The folder of the stored run. Repeat a command to resume it.")
+    ] = None,
     models: f.Models = None,
     levels: f.Levels = None,
     window: Annotated[int | None, Option(metavar="N", help="Returns in each fit. [default: 500]")] = None,
-    expanding: Annotated[bool | None, Option("--expanding", help="Fit on all earlier returns, from --window on.")] = None,
+    expanding: Annotated[
+        bool | None, Option("--expanding", help="Fit on all earlier returns, from --window on.")
+    ] = None,
     refit_every: Annotated[int | None, Option(metavar="N", help="Days between refits. [default: 1]")] = None,
     start: Annotated[str | None, Option(metavar="DATE", help="The first forecast date.")] = None,
     end: Annotated[str | None, Option(metavar="DATE", help="The last forecast date.")] = None,
     tail: f.Tail = None,
     confidence: f.Confidence = None,
-    pools: Annotated[Path | None, Option(metavar="DIR", help="Also walk the pooled-alpha model of `tailwalk pool`.")] = None,
+    pools: Annotated[
+        Path | None, Option(metavar="DIR", help="Also walk the pooled-alpha model of `tailwalk pool`.")
+    ] = None,
     jobs: f.Jobs = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Compute on this Dask cluster.")] = None,
     seed: f.Seed = None,

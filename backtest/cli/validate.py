@@ -24,7 +24,9 @@ def validate(
     pnl: Annotated[str, Option(metavar="COL", help="The actual P&L, with losses negative.")],
     var: Annotated[list[str], Option(metavar="LEVEL=COL", help="VaR, such as 0.99=VaR99. Repeatable.")],
     out: f.Out,
-    es: Annotated[list[str] | None, Option(metavar="LEVEL=COL", help="ES, at a level that has VaR. Repeatable.")] = None,
+    es: Annotated[
+        list[str] | None, Option(metavar="LEVEL=COL", help="ES, at a level that has VaR. Repeatable.")
+    ] = None,
     pit: Annotated[str | None, Option(metavar="COL", help="The forecast chance of the day's P&L or less.")] = None,
     hypothetical_pnl: Annotated[str | None, Option(metavar="COL", help="P&L with positions held.")] = None,
     risk_theoretical_pnl: Annotated[str | None, Option(metavar="COL", help="P&L by the risk model.")] = None,
@@ -32,7 +34,9 @@ def validate(
     var_evening_before: Annotated[
         bool | None, Option("--var-evening-before", help="A row's VaR and ES are for the next row's P&L, not its own.")
     ] = None,
-    var_scale: Annotated[float | None, Option(metavar="X", help="Multiply VaR and ES by this, into the P&L's units.")] = None,
+    var_scale: Annotated[
+        float | None, Option(metavar="X", help="Multiply VaR and ES by this, into the P&L's units.")
+    ] = None,
     tail: f.Tail = None,
     confidence: f.Confidence = None,
     seed: f.Seed = None,

@@ -64,7 +64,9 @@ def _basel(table: pd.DataFrame) -> None:
         ]
         for row in table.itertuples()
     ]
-    show_table(["desk", "days", "exceptions", "missing", "1996", "FRTB", "zone", "desk test", "attribution"], rows, last=3)
+    show_table(
+        ["desk", "days", "exceptions", "missing", "1996", "FRTB", "zone", "desk test", "attribution"], rows, last=3
+    )
 
 
 def show_run(result: Result, folder: Path) -> None:
@@ -77,7 +79,10 @@ def show_run(result: Result, folder: Path) -> None:
             say(f"\n{name} at {fmt.level(level)}", bold=True)
             _per_asset(rows, label, confidence)
     for level, rows in result.cross_section.groupby("level"):
-        say(f"\nAcross {fmt.counted(assets, 'asset')} at {fmt.level(level)} (target rate {fmt.level(1 - level)})", bold=True)
+        say(
+            f"\nAcross {fmt.counted(assets, 'asset')} at {fmt.level(level)} (target rate {fmt.level(1 - level)})",
+            bold=True,
+        )
         _across(rows)
     say(
         "\nhits: exceedances. failed: days without a forecast. covers: assets whose interval holds the target. "

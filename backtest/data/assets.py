@@ -53,7 +53,9 @@ def _without_duplicates(column: Column, notes: list[str]) -> Column:
             "Remove the wrong one; for losses or other events that share dates, give --kind values"
         )
     if repeated.any():
-        notes.append(f"{repeated.sum()} identical duplicate row(s) dropped, the first on {day_text(column.index[repeated][0])}")
+        notes.append(
+            f"{repeated.sum()} identical duplicate row(s) dropped, the first on {day_text(column.index[repeated][0])}"
+        )
     return _rows(column, ~repeated)
 
 
@@ -85,7 +87,9 @@ def _problem(column: Column, values: NDArray[np.float64], kind: str, percent: bo
     if units and not (percent and "--percent" in units):
         return units
     total_loss = (values <= -1) & (kind == "returns")
-    return _first(column, total_loss, "a return of -100% or less", "Remove that row, or give --percent or --kind log-returns")
+    return _first(
+        column, total_loss, "a return of -100% or less", "Remove that row, or give --percent or --kind log-returns"
+    )
 
 
 def to_asset(column: Column, kind: str, options: ReadOptions) -> Asset:

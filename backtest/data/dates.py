@@ -180,7 +180,10 @@ def _from_text(cells: list[str], given: str | None, place: Place, notes: list[st
     steps = np.diff(valid[order])
     if len(set(kinds)) > 1 and (steps > 0 * DAY).any() and (steps < 0 * DAY).any():
         # A spreadsheet that converts only the dates it can read swaps their day and month.
-        raise refuse(kinds.index(not kinds[0]), f"is written unlike {cells[0]!r}, and the dates are out of order; write them alike")
+        raise refuse(
+            kinds.index(not kinds[0]),
+            f"is written unlike {cells[0]!r}, and the dates are out of order; write them alike",
+        )
     clock = np.array([each.microseconds for each in written], "timedelta64[us]")
     return valid[order] + clock, all(each.utc for each in written)
 
@@ -222,7 +225,9 @@ def _local_midnights(stamps: Stamps, notes: list[str]) -> Stamps:
     return stamps
 
 
-def read_dates(cells: Any, numbers: NDArray[np.float64] | None, given: str | None, place: Place, notes: list[str]) -> Stamps:
+def read_dates(
+    cells: Any, numbers: NDArray[np.float64] | None, given: str | None, place: Place, notes: list[str]
+) -> Stamps:
     """Wall-clock times: a zone is dropped, so that a trading day keeps its local date."""
     if pa.types.is_timestamp(cells.type) or pa.types.is_date(cells.type):
         zone = getattr(cells.type, "tz", None)

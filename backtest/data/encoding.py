@@ -38,7 +38,9 @@ def _decodes(content: bytes, encoding: str) -> bool:
 def _everyday_share(text: str, encoding: str) -> float:
     codes = [each.encode(encoding, "replace") for each in text if not each.isascii()]
     ranges, low_trail = _EVERYDAY[encoding], encoding in ("cp932", "cp950")
-    common = [any(a <= int.from_bytes(code) <= b for a, b in ranges) and (low_trail or code[-1] > 0xA0) for code in codes]
+    common = [
+        any(a <= int.from_bytes(code) <= b for a, b in ranges) and (low_trail or code[-1] > 0xA0) for code in codes
+    ]
     return sum(common) / max(len(codes), 1)
 
 

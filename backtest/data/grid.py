@@ -51,7 +51,9 @@ class Grid:
 
     def part(self, first: int, width: int) -> "Grid":
         lengths = np.clip(self.lengths - first, 0, width)
-        return _trimmed(Grid(self.name, self.cells, self.starts + first * (lengths > 0), lengths, self.lines, self.separator))
+        return _trimmed(
+            Grid(self.name, self.cells, self.starts + first * (lengths > 0), lengths, self.lines, self.separator)
+        )
 
 
 def _trimmed(grid: Grid) -> Grid:
@@ -88,7 +90,9 @@ def _from_rows(name: str, rows: Iterator[list[str]], separator: str | None, line
     waiting.append("")
     flush()
     sizes = np.concatenate(lengths)
-    grid = _trimmed(Grid(name, pa.concat_arrays(chunks), np.cumsum(sizes) - sizes, sizes, np.concatenate(lines), separator))
+    grid = _trimmed(
+        Grid(name, pa.concat_arrays(chunks), np.cumsum(sizes) - sizes, sizes, np.concatenate(lines), separator)
+    )
     if not grid.lengths.any():
         raise InputError(f"{name} is empty")
     return grid
@@ -104,7 +108,9 @@ def _readable_share(rows: list[list[str]]) -> float:
     """Of the cells that hold a digit, how many are a number, a date or a time."""
     cells = [cell.strip() for row in rows for cell in row[:40] if re.search(r"\d", cell)]
     known = is_number(texts(cells)) | is_missing(texts(cells))
-    readable = [ok or looks_like_date(cell) or time_of_day(cell) is not None for ok, cell in zip(known, cells, strict=True)]
+    readable = [
+        ok or looks_like_date(cell) or time_of_day(cell) is not None for ok, cell in zip(known, cells, strict=True)
+    ]
     return float(np.mean(readable)) if cells else 0.0
 
 
@@ -183,7 +189,9 @@ def _from_workbook(source: Source, sheet: str | None, notes: list[str]) -> Grid:
             # A cover sheet or a page of notes is no rival to the data.
             tall = [name for name in heights if heights[name] > min(20, max(heights.values()) / 5)] or usable[:1]
             if len(tall) != 1:
-                raise InputError(f"{source.name} has several sheets of data ({', '.join(tall)}); choose one with --sheet")
+                raise InputError(
+                    f"{source.name} has several sheets of data ({', '.join(tall)}); choose one with --sheet"
+                )
             sheet = tall[0]
             if sum(map(bool, heights.values())) > 1:
                 notes.append(f"{source.name}: the sheet {sheet} is read, as the others are short (--sheet)")

@@ -57,7 +57,13 @@ def guess_kind(columns: list[tuple[Column, Values]], wanted: list[str]) -> dict[
             )
         elif is_a("other", column.heading) and len(column.heading) > 5:
             raise InputError(f"{where} holds neither prices nor returns; give --kind values or --kind log-values")
-        elif role in PRICE_ROLES or len(values) < 3 or looks_like_prices(values) or not values.any() or _persistence(values) > 0.6:
+        elif (
+            role in PRICE_ROLES
+            or len(values) < 3
+            or looks_like_prices(values)
+            or not values.any()
+            or _persistence(values) > 0.6
+        ):
             kinds[column.asset] = "prices"
         else:
             raise InputError(

@@ -34,7 +34,9 @@ def read_tables(source: Source, options: ReadOptions, notes: list[str]) -> list[
         part = grid.part(first, max(gaps))
         table = _table(part, _types(part, options), f"{source.stem} {number}", options, notes)
         above = [part.row(row)[0] for row in np.flatnonzero((part.lines < table.lines[0]) & (part.lengths > 0))]
-        tables.append(replace(table, stem=next((cell for cell in above[::-1] if cell and not is_a("date", cell)), table.stem)))
+        tables.append(
+            replace(table, stem=next((cell for cell in above[::-1] if cell and not is_a("date", cell)), table.stem))
+        )
     return tables
 
 
@@ -88,7 +90,9 @@ def _rows_of_data(grid: Grid, types: list[str], options: ReadOptions, notes: lis
     rows = everything[keyed]
     # A title may be a date or a year, but then a heading comes between it and the first real row.
     early = rows[:50]
-    solid = early[has_number(early) & ~has_words(early) & (grid.lengths[early] > (len(types) > 1 and DATE not in types))]
+    solid = early[
+        has_number(early) & ~has_words(early) & (grid.lengths[early] > (len(types) > 1 and DATE not in types))
+    ]
     if len(solid):
         worded = everything[: solid[0]][~keyed[: solid[0]] & (grid.lengths[: solid[0]] > 0)]
         rows = rows[rows > worded[-1]] if len(worded) else rows
@@ -100,12 +104,18 @@ def _rows_of_data(grid: Grid, types: list[str], options: ReadOptions, notes: lis
     lost = inside[~blank & (has_number(inside) | (len(types) == 1))]
     for row in lost:
         if grid.row(row) not in repeats and not grid.row(row)[0].startswith("#"):
-            what = "a date; correct it, remove the row, or give --date-format" if DATE in types else "a number; correct it"
-            raise InputError(f"{grid.name}, line {grid.lines[row]}: {grid.column(key, [row])[0].as_py()[:60]!r} is not {what}")
+            what = (
+                "a date; correct it, remove the row, or give --date-format" if DATE in types else "a number; correct it"
+            )
+            raise InputError(
+                f"{grid.name}, line {grid.lines[row]}: {grid.column(key, [row])[0].as_py()[:60]!r} is not {what}"
+            )
     skipped = [*inside[~blank], *stray[stray > rows[-1]]]
     if skipped:
         first = " ".join(grid.row(skipped[0]))[:60]
-        notes.append(f"{grid.name}: {len(skipped)} line(s) that are no data are passed over, from line {grid.lines[skipped[0]]}: {first!r}")
+        notes.append(
+            f"{grid.name}: {len(skipped)} line(s) that are no data are passed over, from line {grid.lines[skipped[0]]}: {first!r}"
+        )
     return rows
 
 
@@ -122,7 +132,9 @@ def _headings(grid: Grid, types: list[str], first: int) -> list[list[str]]:
         if cells and cells[0].lower().startswith("sep="):
             break
         share = np.mean([column < len(cells) and cells[column] != "" for column in values])
-        short_by_one = len(cells) == len(types) - 1 > 0 and types[0] != NUMBER and not found and not is_a("date", cells[0])
+        short_by_one = (
+            len(cells) == len(types) - 1 > 0 and types[0] != NUMBER and not found and not is_a("date", cells[0])
+        )
         if short_by_one and cells[0] and (len(cells) > 1 or field_role(cells[0]) or cells[0] == "x"):
             cells, share = ["", *cells], 1.0  # R names no column for its row names
         merged = named and share > 0 and len(found[0]) != len(set(found[0]))
@@ -159,7 +171,9 @@ def _refuse_misfits(grid: Grid, rows: Any, headers: list[list[str]], types: list
         if len(row) > 3 and np.mean([looks_like_date(cell) for cell in row[1:50]]) > 0.8:
             raise InputError(f"{grid.name}: the dates run along the top; transpose the table, to a row for each date")
         if (is_number(cells) & pc.match_substring_regex(cells, r"\d[.,]\d").to_numpy(False)).mean() > 0.5:
-            raise InputError(f"{grid.name}: {row[0][:60]!r}, just before line {grid.lines[rows[0]]}, is not a date; correct it")
+            raise InputError(
+                f"{grid.name}: {row[0][:60]!r}, just before line {grid.lines[rows[0]]}, is not a date; correct it"
+            )
 
 
 def _numbers_the_columns(row: list[str], following: list[str]) -> bool:
@@ -180,5 +194,14 @@ def _table(grid: Grid, types: list[str], stem: str, options: ReadOptions, notes:
     types = types + [EMPTY] * (width - len(types))
     point_is_usual = grid.separator != ";"
     return Table(
-        grid.name, stem, headers, width, lambda k: grid.column(k, rows), grid.lines[rows], types, options, notes, point_is_usual
+        grid.name,
+        stem,
+        headers,
+        width,
+        lambda k: grid.column(k, rows),
+        grid.lines[rows],
+        types,
+        options,
+        notes,
+        point_is_usual,
     )

@@ -73,7 +73,10 @@ def examine(cells: Any) -> Spelled:
     bare = pc.if_else(missing, None, cells)
     # The usual case costs one pass: plain numbers, of which an early one can only have a decimal point.
     early = pc.drop_null(bare)[:50]
-    if not _matches(early, _WITH_COMMA).all() and pc.all(pc.match_substring_regex(bare, r"^-?\d+(\.\d+)?(e[-+]?\d+)?$")).as_py():
+    if (
+        not _matches(early, _WITH_COMMA).all()
+        and pc.all(pc.match_substring_regex(bare, r"^-?\d+(\.\d+)?(e[-+]?\d+)?$")).as_py()
+    ):
         return Spelled(cells, bare, {".": int(np.flatnonzero(~missing)[_matches(early, _WITH_COMMA).argmin()])})
     stripped = _bare(cells)
     point, comma = (_matches(stripped, form) | missing for form in (_WITH_POINT, _WITH_COMMA))
@@ -84,7 +87,7 @@ def examine(cells: Any) -> Spelled:
     if not (point | comma).all():
         fault = int((point | comma).argmin()), "is not a number; correct it, or leave the cell empty"
     elif percent.any() and unmarked.any():
-        fault = int(unmarked.argmax()), "has no percent sign, though others in its column do; write them all alike"
+        fault = (int(unmarked.argmax()), "has no percent sign, though others in its column do; write them all alike")
     return Spelled(cells, pc.if_else(missing, None, stripped), proofs, bool(percent.any()), fault)
 
 

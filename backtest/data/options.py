@@ -32,7 +32,9 @@ class ReadOptions:
         if self.decimal not in (None, ".", ","):
             raise InputError(f"--decimal must be . or , and not {self.decimal!r}")
         if self.date_format not in (None, "dmy", "mdy", "ymd") and "%" not in str(self.date_format):
-            raise InputError(f"--date-format must be dmy, mdy, ymd or a pattern such as %d.%m.%Y, not {self.date_format!r}")
+            raise InputError(
+                f"--date-format must be dmy, mdy, ymd or a pattern such as %d.%m.%Y, not {self.date_format!r}"
+            )
         if self.percent and self.kind == "prices":
             raise InputError("--percent is for returns; prices need no unit")
         try:

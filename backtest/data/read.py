@@ -60,11 +60,15 @@ def _merged(parts: list[tuple[Column, str]], notes: list[str]) -> Column:
     (first, kind), files = parts[0], " and ".join(dict.fromkeys(column.file for column, _ in parts))
     if len(parts) == 1:
         return first
-    alike = {(each, column.index.dtype.kind, column.percent_signs) for column, each in parts} == {(kind, "M", first.percent_signs)}
+    alike = {(each, column.index.dtype.kind, column.percent_signs) for column, each in parts} == {
+        (kind, "M", first.percent_signs)
+    }
     if not alike or (kind.endswith("values") and len({column.file for column, _ in parts}) < len(parts)):
         raise InputError(f"{files}: two different series are both called {first.asset}; rename one")
     notes.append(f"{files}: {first.asset} stands in {len(parts)} places, which are joined")
-    joined = {name: np.concatenate([getattr(column, name) for column, _ in parts]) for name in ("index", "values", "lines")}
+    joined = {
+        name: np.concatenate([getattr(column, name) for column, _ in parts]) for name in ("index", "values", "lines")
+    }
     return in_order(replace(first, file=files, **joined))
 
 

@@ -33,7 +33,9 @@ def row_groups(table: Table, column: int) -> dict[str, NDArray[np.intp]]:
     coded = table.text(column).dictionary_encode()
     codes, names = coded.indices.to_numpy(), coded.dictionary.to_pylist()
     if "" in names:
-        raise InputError(f"{table.place(column)(int((codes == names.index('')).argmax()))}: the name is empty; fill it in")
+        raise InputError(
+            f"{table.place(column)(int((codes == names.index('')).argmax()))}: the name is empty; fill it in"
+        )
     order = np.argsort(codes, kind="stable")
     return dict(zip(names, np.split(order, np.cumsum(np.bincount(codes))[:-1]), strict=True))
 
@@ -94,7 +96,11 @@ def _labels(table: Table, columns: list[int]) -> tuple[list[str] | None, list[st
     if not others:
         return None, fields
     best = max(others, key=merit)
-    if fields and len(set(fields)) == len(fields) and (len(set(cells(best))) > 1 or not (is_a("ticker", best[0]) or not best[0])):
+    if (
+        fields
+        and len(set(fields)) == len(fields)
+        and (len(set(cells(best))) > 1 or not (is_a("ticker", best[0]) or not best[0]))
+    ):
         return None, fields  # one asset, under a row of units or a title
     return cells(best), fields
 
@@ -143,9 +149,13 @@ def _close_by_values(table: Table, columns: list[int]) -> int | None:
             # A day opens near the previous close, and closes far from the previous open.
             gap = {a: np.abs(logs[b][1:] - logs[a][:-1]).mean() for a, b in ((first, second), (second, first))}
             close = min(gap, key=gap.__getitem__)
-            twins = [k for k in logs if k not in four and np.median(np.abs(np.diff(logs[k] - logs[close]))) < moves / 20]
+            twins = [
+                k for k in logs if k not in four and np.median(np.abs(np.diff(logs[k] - logs[close]))) < moves / 20
+            ]
             close = max([close, *twins], key=lambda k: (logs[close] - logs[k]).mean())  # dividends lower the past
-            table.note(f"the columns are one asset's open, high, low and close; {table.heading(close)} is read (--column)")
+            table.note(
+                f"the columns are one asset's open, high, low and close; {table.heading(close)} is read (--column)"
+            )
             return close
     return None
 
@@ -186,7 +196,9 @@ def _wide(table: Table, columns: list[int]) -> list[tuple[str, int, str]]:
             return _wide(table, [column for column in columns if column not in volumes])
     if len(columns) == 1 and (not assets or not assets[0] or is_a("generic", assets[0])):
         return [(table.stem, columns[0], table.heading(columns[0]))]
-    names = [name or f"column {column + 1}" for name, column in zip(assets or [""] * len(columns), columns, strict=True)]
+    names = [
+        name or f"column {column + 1}" for name, column in zip(assets or [""] * len(columns), columns, strict=True)
+    ]
     return [(name, column, name) for name, column in zip(names, columns, strict=True)]
 
 
@@ -197,7 +209,9 @@ def _is_wanted(table: Table, asset: str) -> bool:
 def asset_columns(table: Table) -> Iterator[Column]:
     """Every asset of the table. One that was not asked for is left out if it cannot be read."""
     columns = table.value_columns
-    tickers = name_column(table, [k for k in table.of_type(TEXT, NUMBER, EMPTY) if k != table.date_column and k not in table.counters])
+    tickers = name_column(
+        table, [k for k in table.of_type(TEXT, NUMBER, EMPTY) if k != table.date_column and k not in table.counters]
+    )
     columns = [column for column in columns if column != tickers]
     if not any(table.types[column] == NUMBER for column in columns):
         raise InputError(f"{table.name} has no column of numbers beside its dates")
@@ -215,4 +229,6 @@ def asset_columns(table: Table) -> Iterator[Column]:
         column = _choose_field(table, {column: table.heading(column) for column in columns}, "each asset")
     values, heading = table.floats(column), table.heading(column)
     for asset, rows in row_groups(table, tickers).items():
-        yield Column(table.name, asset, heading, table.index[rows], values[rows], table.lines[rows], column in table.in_percent)
+        yield Column(
+            table.name, asset, heading, table.index[rows], values[rows], table.lines[rows], column in table.in_percent
+        )

@@ -134,7 +134,9 @@ def _unpack(name: str, filename: str, content: bytes, packed: int, notes: list[s
             found: list[Source] = []
             room = _allowance(packed)  # packed files inside share it
             for member in list(members) if len(members) == 1 else _keep_tables(sorted(members), name, notes):
-                inside = _unpack(f"{name}: {member}", member.name, archive.read(members[member]), packed, notes, depth + 1)
+                inside = _unpack(
+                    f"{name}: {member}", member.name, archive.read(members[member]), packed, notes, depth + 1
+                )
                 room -= sum(len(each.content) for each in inside)
                 if room < 0:
                     raise _too_large(name)

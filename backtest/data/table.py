@@ -131,8 +131,13 @@ class Table:
     def date_column(self) -> int | None:
         numeric = self.of_type(NUMBER)
         for column in [*self.of_type(DATE), *numeric, *self.of_type(TEXT)]:
-            if self.headed("date", column) and not self._counts(column) and (
-                self.types[column] == DATE or not (self.of_type(DATE) or plain(self.heading(column)) in ("data", "day"))
+            if (
+                self.headed("date", column)
+                and not self._counts(column)
+                and (
+                    self.types[column] == DATE
+                    or not (self.of_type(DATE) or plain(self.heading(column)) in ("data", "day"))
+                )
             ):
                 return column
         if self.of_type(DATE):
@@ -155,7 +160,9 @@ class Table:
         if labelled and len(np.unique(values)) > 0.9 * len(values) and np.median(np.abs(steps)) == 1:
             return True
         return bool(labelled and values.min() <= 1 and values.max() < 2 * len(values)) or bool(
-            len(values) > 4 and max((steps == 1).mean(), (steps == -1).mean()) > 0.95 and (values.min() <= 1 or not self.headers)
+            len(values) > 4
+            and max((steps == 1).mean(), (steps == -1).mean()) > 0.95
+            and (values.min() <= 1 or not self.headers)
         )
 
     @cached_property
@@ -183,10 +190,16 @@ class Table:
         column, remarks = self.date_column, list[str]()
         if column is not None:
             serials = self.floats(column) if self.types[column] == NUMBER else None
-            stamps = dates.read_dates(self.cells(column), serials, self.options.date_format, self.place(column), remarks)
+            stamps = dates.read_dates(
+                self.cells(column), serials, self.options.date_format, self.place(column), remarks
+            )
         elif self._calendar_columns:
-            packed = sum(self.floats(k) * weight for k, weight in zip(self._calendar_columns, (1e4, 100, 1), strict=True))
-            stamps = dates.read_dates(pa.array(packed), np.asarray(packed), None, self.place(self._calendar_columns[2]), remarks)
+            packed = sum(
+                self.floats(k) * weight for k, weight in zip(self._calendar_columns, (1e4, 100, 1), strict=True)
+            )
+            stamps = dates.read_dates(
+                pa.array(packed), np.asarray(packed), None, self.place(self._calendar_columns[2]), remarks
+            )
         else:
             self.note("no column of dates was found, so the rows are numbered and taken as oldest first")
             numbered = self.floats(self.counters[0]) if self.counters else np.arange(1, len(self.lines) + 1)

@@ -54,7 +54,9 @@ def from_parquet(source: Source, options: ReadOptions, notes: list[str]) -> Tabl
         file = pq.ParquetFile(io.BytesIO(source.content))
         width, height = file.metadata.num_columns, file.metadata.num_rows
         if width > MAX_COLUMNS or width * height > MAX_CELLS:
-            raise InputError(f"{source.name} is beyond the limit of {MAX_COLUMNS:,} columns and {MAX_CELLS:,} cells; split it")
+            raise InputError(
+                f"{source.name} is beyond the limit of {MAX_COLUMNS:,} columns and {MAX_CELLS:,} cells; split it"
+            )
         return _from_arrow(file.read(), source.name, source.stem, options, notes)
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"{source.name} cannot be read as a Parquet table ({error})") from None

@@ -159,7 +159,9 @@ def load(folder: str | Path) -> Result:
     if manifest is None:
         raise InputError(f"{folder} holds no Tailwalk run: it has no {folders.MANIFEST} of ours")
     if unfinished:
-        warnings.warn(f"{folder} has an unfinished update; this is the whole run from before it", DataWarning, stacklevel=2)
+        warnings.warn(
+            f"{folder} has an unfinished update; this is the whole run from before it", DataWarning, stacklevel=2
+        )
     paths = [part_path(folder, name, index) for name in DATASETS for index in range(len(manifest["assets"]))]
     tables = {name: folder / "tables" / f"{name}.parquet" for name in manifest["tables"]}
     for path in [*paths, *tables.values()]:

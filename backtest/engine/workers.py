@@ -71,7 +71,9 @@ def connect(scheduler: Any, stack: ExitStack) -> Any:
     try:
         return stack.enter_context(Client(scheduler, timeout=10, set_as_default=False))
     except (OSError, ValueError) as error:
-        raise InputError(f"no Dask scheduler answers at {scheduler} ({error}); start one with `dask scheduler`") from None
+        raise InputError(
+            f"no Dask scheduler answers at {scheduler} ({error}); start one with `dask scheduler`"
+        ) from None
 
 
 def map_on_cluster(function: Callable[[Item], Outcome], items: Iterable[Item], client: Any) -> Iterator[Outcome]:

@@ -164,7 +164,7 @@ def stressed_period(pnl: ArrayLike, level: float = 0.975) -> StressedPeriod | No
     known = np.isfinite(profit)
     if known.sum() < YEAR:
         return None
-    windows, tail, dates = sliding_window_view(profit[known], YEAR), tail_probability(level), _labels(pnl)[known]
+    windows, tail, dates = (sliding_window_view(profit[known], YEAR), tail_probability(level), _labels(pnl)[known])
     es = np.concatenate([_worst_mean(windows[k : k + 4096], tail) for k in range(0, len(windows), 4096)])
     first = int(np.argmax(es >= es.max() - 1e-12 * abs(es.max())))
     return StressedPeriod(dates[first], dates[first + YEAR - 1], float(es[first]))

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from backtest.evaluation import coverage, density, durations, markov, shortfall
-from backtest.evaluation.regression import dynamic_quantile
 from backtest.evaluation.outcome import Floats, Hits, TestResult
+from backtest.evaluation.regression import dynamic_quantile
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,13 +42,7 @@ class Entry:
 
 
 BATTERY = (
-    Entry(
-        "kupiec",
-        "Kupiec",
-        "Is the number of exceedances right?",
-        lambda s: coverage.kupiec(s.hits, s.level),
-        "lr",
-    ),
+    Entry("kupiec", "Kupiec", "Is the number of exceedances right?", lambda s: coverage.kupiec(s.hits, s.level), "lr"),
     Entry(
         "fisher",
         "Fisher",

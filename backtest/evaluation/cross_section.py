@@ -28,7 +28,7 @@ def pooled_rate_interval(
     Assets crash on the same days, so whole dates are resampled, in circular blocks of sqrt(n). The interval is
     never narrower than Clopper and Pearson's, which holds it open where exceedances are few.
     """
-    counts, confidence = np.array(as_columns(exceedances=exceedances, forecasts=forecasts)), as_level(confidence)
+    counts, confidence = (np.array(as_columns(exceedances=exceedances, forecasts=forecasts)), as_level(confidence))
     exact, dates = rate_interval(int(counts[0].sum()), int(counts[1].sum()), confidence), counts.shape[1]
     if not counts[1].sum():
         return exact
@@ -112,7 +112,7 @@ class CrossSection:
         return tables | {"summary": summary, "cross_section": pd.DataFrame(rows), "by_date": by_date}
 
     def _pooled(self, rows: pd.DataFrame, model: str, level: float) -> Row:
-        target, days, count = tail_probability(level), int(rows["observations"].sum()), int(rows["exceedances"].sum())
+        target, days, count = (tail_probability(level), int(rows["observations"].sum()), int(rows["exceedances"].sum()))
         interval = pooled_rate_interval(*self.hits[model, level].sums.T, self.confidence, seed=self.seed)
         verdicts, p_values = Counter(rows["verdict"]), rows["verdict_p"].dropna()
         rejected = (stats.false_discovery_control(p_values) <= SIGNIFICANCE).sum() if len(p_values) else 0

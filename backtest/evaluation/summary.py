@@ -110,14 +110,18 @@ def _tested(track: Track, level: float, confidence: float, seed: int, ranking: R
         if result.reason:
             skipped[result.reason].append(entry.key)
     reasons, counts = np.unique(track.status[~track.ok], return_counts=True)
-    return row | ranking | {
-        "mean_var": sample.var.mean() if days else nan,
-        "mean_es": sample.es.mean() if days else nan,
-        "first_date": track.dates[0],
-        "last_date": track.dates[-1],
-        "not_computed": "; ".join(f"{', '.join(keys)}: {reason}" for reason, keys in skipped.items()) or None,
-        "commonest_failure": str(reasons[counts.argmax()]) if failed else None,
-    }
+    return (
+        row
+        | ranking
+        | {
+            "mean_var": sample.var.mean() if days else nan,
+            "mean_es": sample.es.mean() if days else nan,
+            "first_date": track.dates[0],
+            "last_date": track.dates[-1],
+            "not_computed": "; ".join(f"{', '.join(keys)}: {reason}" for reason, keys in skipped.items()) or None,
+            "commonest_failure": str(reasons[counts.argmax()]) if failed else None,
+        }
+    )
 
 
 def reasons_by_test(not_computed: Any) -> dict[str, str]:

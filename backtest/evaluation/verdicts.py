@@ -12,7 +12,7 @@ from backtest.evaluation.markov import fisher
 from backtest.evaluation.outcome import SIGNIFICANCE, Floats, as_columns, tail_probability
 from backtest.evaluation.shortfall import acerbi_szekely_z1
 
-TOO_MANY, TOO_FEW, CLUSTERED, ES_TOO_LOW = "too many exceedances", "too few exceedances", "clustered", "ES too low"
+TOO_MANY, TOO_FEW, CLUSTERED, ES_TOO_LOW = ("too many exceedances", "too few exceedances", "clustered", "ES too low")
 TOO_LITTLE_DATA = "too little data to tell"
 _FEWEST_EXPECTED = 2.5  # exceedances: a year at 99%
 _MOST_FAILED = 0.1
@@ -62,7 +62,7 @@ def verdict(
     if found:
         outcome, reason = "fail", "; ".join(found)
     elif failed_fits > _MOST_FAILED * (failed_fits + len(hits)):
-        outcome, reason = "inconclusive", f"{TOO_LITTLE_DATA}: over {_MOST_FAILED:.0%} of the days have no forecast"
+        outcome, reason = ("inconclusive", f"{TOO_LITTLE_DATA}: over {_MOST_FAILED:.0%} of the days have no forecast")
     elif expected < _FEWEST_EXPECTED - 1e-9:
         outcome, reason = "inconclusive", TOO_LITTLE_DATA
     else:

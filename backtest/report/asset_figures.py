@@ -37,7 +37,9 @@ def _x_label(dates: Any) -> str:
 def draw_track(ax: "Axes", track: Track, color: str, scale: float = 1.0) -> None:
     """Returns, with VaR and ES below them as the losses that they are."""
     dates, hit = track.dates, -track.realized > track.var
-    _line(ax, dates, scale * track.realized, color=GREY, linewidth=0.5 if len(dates) > _DENSE else 0.9, label="realised")
+    _line(
+        ax, dates, scale * track.realized, color=GREY, linewidth=0.5 if len(dates) > _DENSE else 0.9, label="realised"
+    )
     _line(ax, dates, -scale * track.var, color=color, label="VaR")
     if np.isfinite(track.es).any():
         shortfall = np.where(np.isfinite(track.es), track.es, np.nan)
@@ -46,14 +48,34 @@ def draw_track(ax: "Axes", track: Track, color: str, scale: float = 1.0) -> None
         deepest = 1.6 * scale * np.nanmax(np.fmax(np.abs(track.realized), np.abs(track.var)))
         if ax.get_ylim()[0] < -deepest:
             ax.set_ylim(-deepest, min(ax.get_ylim()[1], deepest / 1.5))
-    ax.plot(dates[hit], scale * track.realized[hit], "x", color=INK, markersize=4, label="exceedance", rasterized=hit.sum() > 300)
+    ax.plot(
+        dates[hit],
+        scale * track.realized[hit],
+        "x",
+        color=INK,
+        markersize=4,
+        label="exceedance",
+        rasterized=hit.sum() > 300,
+    )
     if not track.ok.all():
         edge = np.full((~track.ok).sum(), 0.98)
-        ax.plot(dates[~track.ok], edge, "|", color=INK, transform=ax.get_xaxis_transform(), label="no figure", rasterized=True)
+        ax.plot(
+            dates[~track.ok],
+            edge,
+            "|",
+            color=INK,
+            transform=ax.get_xaxis_transform(),
+            label="no figure",
+            rasterized=True,
+        )
 
 
 def plot_forecasts(
-    result: Result, asset: str | None = None, model: str | None = None, level: float | None = None, ax: "Axes | None" = None
+    result: Result,
+    asset: str | None = None,
+    model: str | None = None,
+    level: float | None = None,
+    ax: "Axes | None" = None,
 ) -> "Figure":
     """Returns with one model's VaR and ES, and its exceedances marked."""
     asset, level, tracks = tracks_at(result, asset, level)
@@ -76,7 +98,15 @@ def plot_cumulative_exceedances(
     for model, track in tracks.items():
         counts = np.cumsum((-track.realized > track.var)[-len(dates) :])
         steps = np.flatnonzero(np.diff(counts, prepend=-1) | (np.arange(len(dates)) == len(dates) - 1))
-        _line(ax, dates[steps], counts[steps], drawstyle="steps-post", linewidth=1.3, label=model, **style_of(result, model))
+        _line(
+            ax,
+            dates[steps],
+            counts[steps],
+            drawstyle="steps-post",
+            linewidth=1.3,
+            label=model,
+            **style_of(result, model),
+        )
     legend(ax)
     return finish(ax, f"{asset}: exceedances so far at {fmt.level(level)}", _x_label(dates), "count")
 
@@ -103,7 +133,14 @@ def plot_traffic_light(
         edges = [-0.5, zones.index("amber") - 0.5, zones.index("red") - 0.5, top]
         for k, (zone, tint) in enumerate(ZONE_TINTS.items()):
             ax.axhspan(edges[k], edges[k + 1], color=tint, zorder=0, linewidth=0)
-            ax.text(1.005, (edges[k] + edges[k + 1]) / 2, zone, transform=ax.get_yaxis_transform(), va="center", fontsize=8.5)
+            ax.text(
+                1.005,
+                (edges[k] + edges[k + 1]) / 2,
+                zone,
+                transform=ax.get_yaxis_transform(),
+                va="center",
+                fontsize=8.5,
+            )
         ax.set_ylim(-0.5, top)
         ax.locator_params(axis="y", integer=True)
         legend(ax)
@@ -166,10 +203,14 @@ def plot_pit(result: Result, asset: str | None = None, ax: "Axes | None" = None)
     ax.fill_between(100 * chances, *band, color=BAND, label=f"{fmt.level(confidence)} band of a true model")
     ax.axhline(1, color=GREY, linewidth=0.8)
     for model, pit in pits.items():
-        _line(ax, 100 * chances, pit_shares(pit, chances) / chances, linewidth=1.3, label=model, **style_of(result, model))
+        _line(
+            ax, 100 * chances, pit_shares(pit, chances) / chances, linewidth=1.3, label=model, **style_of(result, model)
+        )
     ax.set(xscale="log", ylim=(0, min(ax.get_ylim()[1], 6)))
     ticks = [tick for tick in (0.1, 0.25, 0.5, 1, 2.5, 5, 10, 25, 50, 100) if tick >= 99 * chances[0]]
     ax.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
     ax.set_xticks([], minor=True)
     legend(ax, -0.24)
-    return finish(ax, f"{asset}: PIT, the calibration of the whole tail", "forecast probability (%)", "observed / forecast")
+    return finish(
+        ax, f"{asset}: PIT, the calibration of the whole tail", "forecast probability (%)", "observed / forecast"
+    )

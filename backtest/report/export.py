@@ -15,7 +15,14 @@ _MAIN_COLUMNS = {
     "verdict": "asset model level observations failed_fits exceedances rate kupiec_exact_p christoffersen_exact_p zone verdict",
     "ci_covers": "model level assets failed_fits pooled_rate ci_covers passed mean_rank relative_loss",
 }
-_LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": "$<$", ">": "$>$", "|": "$|$"}
+_LATEX = {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": "$<$",
+    ">": "$>$",
+    "|": "$|$",
+}
 
 
 def formatter(column: str) -> Callable[[Any], str]:
@@ -37,7 +44,13 @@ def _by_type(value: Any) -> str:
         return "yes" if value else "no"
     if isinstance(value, pd.Timestamp):
         return day_text(value)
-    return fmt.count(value) if isinstance(value, Integral) else fmt.number(value) if isinstance(value, Real) else str(value)
+    return (
+        fmt.count(value)
+        if isinstance(value, Integral)
+        else fmt.number(value)
+        if isinstance(value, Real)
+        else str(value)
+    )
 
 
 def _cells(table: pd.DataFrame, columns: Sequence[str] | None) -> tuple[list[bool], list[list[str]]]:
@@ -46,7 +59,9 @@ def _cells(table: pd.DataFrame, columns: Sequence[str] | None) -> tuple[list[boo
         columns = [column for column in columns if column in table]
     if unknown := [column for column in columns if column not in table]:
         raise InputError(f"the table has no column {unknown[0]!r}")
-    body = zip(*([formatter(str(column))(value) for value in table[column].tolist()] for column in columns), strict=True)
+    body = zip(
+        *([formatter(str(column))(value) for value in table[column].tolist()] for column in columns), strict=True
+    )
     numeric = [table[column].dtype.kind in "fiu" for column in columns]
     return numeric, [[str(column).replace("_", " ") for column in columns], *map(list, body)]
 

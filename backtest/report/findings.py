@@ -29,7 +29,9 @@ def settings_line(manifest: dict[str, Any]) -> str:
         day = "the next row's" if settings["var_evening_before"] else "the same row's"
         text = f"Reported forecasts of {fmt.counted(len(assets), 'desk')}; each VaR is compared with {day} P&L."
     else:
-        window = f"{'an expanding window from' if settings['expanding'] else 'a rolling window of'} {settings['window']:,}"
+        window = (
+            f"{'an expanding window from' if settings['expanding'] else 'a rolling window of'} {settings['window']:,}"
+        )
         refits = "daily" if settings["refit_every"] == 1 else f"every {settings['refit_every']} days"
         size = f"{fmt.counted(len(manifest['models']), 'model')} on {fmt.counted(len(assets), 'asset')}"
         text = f"{size}, refitted {refits} on {window} days."
@@ -44,7 +46,11 @@ def _passing(rows: pd.DataFrame, noun: str) -> str:
         return "No model passes." if single else f"No model passes on any {noun}."
     top = rows[rows["share_passed"] == rows["share_passed"].max()]
     if noun == "desk":
-        return "The forecasts pass." if single else f"The forecasts pass on {top['passed'].iloc[0]} of {top['assets'].iloc[0]} desks."
+        return (
+            "The forecasts pass."
+            if single
+            else f"The forecasts pass on {top['passed'].iloc[0]} of {top['assets'].iloc[0]} desks."
+        )
     names = f"{listed(list(top['model']))} {'passes' if len(top) == 1 else 'pass'}"
     if single or top["share_passed"].iloc[0] == 1:
         return f"{names}." if single else f"{names} on every {noun}."
@@ -91,7 +97,9 @@ def findings(result: Result) -> list[Finding]:
 
 def failed_fit_notes(result: Result) -> list[str]:
     """One line for each model that has days without a forecast."""
-    rows = result.summary[(result.summary["failed_fits"] > 0) & (result.summary["level"] == result.summary["level"].max())]
+    rows = result.summary[
+        (result.summary["failed_fits"] > 0) & (result.summary["level"] == result.summary["level"].max())
+    ]
     notes = []
     for model, own in rows.groupby("model", sort=False):
         worst = own.loc[own["failed_fits"].idxmax()]

@@ -34,9 +34,16 @@ def _most_in_need(result: Result) -> list[str]:
 
 def _ranking(rows: pd.DataFrame, colors: dict[str, str]) -> HtmlTable:
     rows = rows.sort_values("relative_loss", kind="stable")
-    rows = rows.assign(interval=[fmt.interval(*pair) for pair in zip(rows["pooled_low"], rows["pooled_high"], strict=True)])
+    rows = rows.assign(
+        interval=[fmt.interval(*pair) for pair in zip(rows["pooled_low"], rows["pooled_high"], strict=True)]
+    )
     headings = {"model": "Model", "assets": "Assets", "passed": "Passed", "rejected_fdr": "Rejected after FDR"}
-    headings |= {"pooled_rate": "Rate", "interval": "Interval", "ci_covers": "Intervals on target", "failed_fits": "Failed fits"}
+    headings |= {
+        "pooled_rate": "Rate",
+        "interval": "Interval",
+        "ci_covers": "Intervals on target",
+        "failed_fits": "Failed fits",
+    }
     if len(rows) > 1:
         headings |= {"mean_rank": "Mean rank", "mean_fz0_rank": "FZ0 rank", "relative_loss": "Loss / best"}
         headings |= {"dm_p": "p against best", "share_in_mcs": "In confidence set"}
@@ -65,7 +72,9 @@ def _rates_image(result: Result, level: float) -> Image:
     for ax in axes[len(models) :]:
         ax.set_visible(False)
     confidence = fmt.level(result.manifest["settings"]["confidence"])
-    return Image.of(figure, f"Each asset's exceedance rate with its {confidence} interval. A cross misses the dashed target.")
+    return Image.of(
+        figure, f"Each asset's exceedance rate with its {confidence} interval. A cross misses the dashed target."
+    )
 
 
 def _level_section(result: Result, level: float, colors: dict[str, str], links: dict[str, str]) -> dict[str, Any]:
@@ -92,7 +101,9 @@ def _asset_images(result: Result, asset: str) -> list[Image]:
     legend(axes[-1], -0.2)
     images = [
         Image.of(figure, "VaR (dark) and ES (light) are drawn below zero, where the losses are."),
-        Image.of(figures.plot_cumulative_exceedances(result, asset), "A good model stays in the band and climbs evenly."),
+        Image.of(
+            figures.plot_cumulative_exceedances(result, asset), "A good model stays in the band and climbs evenly."
+        ),
         Image.of(figures.plot_traffic_light(result, asset), "Days without a forecast count as exceptions here."),
     ]
     fitted = set(parameters_of(result, asset)["parameter"].unique())
@@ -103,7 +114,9 @@ def _asset_images(result: Result, asset: str) -> list[Image]:
         images.append(Image.of(figure, "Fitted parameters. Models that share a filter share its volatility."))
     if len(tracks) > 1:
         reference = next((model for model in tracks if model.endswith("gaussian")), None)
-        images.append(Image.of(figures.plot_spreads(result, asset, reference), "The models' disagreement through time."))
+        images.append(
+            Image.of(figures.plot_spreads(result, asset, reference), "The models' disagreement through time.")
+        )
     if any(pd.notna(track.pit).any() for track in tracks.values()):
         images.append(Image.of(figures.plot_pit(result, asset), "Above the band, losses of that depth came too often."))
     return images
@@ -112,7 +125,13 @@ def _asset_images(result: Result, asset: str) -> list[Image]:
 def _tests(rows: pd.DataFrame) -> HtmlTable:
     records = rows.to_dict("records")
     reasons = [reasons_by_test(row["not_computed"]) for row in records]
-    table = [[Cell("Verdict"), Cell("Count, clustering and ES together."), *(verdict_cell(r["verdict"], r["reason"]) for r in records)]]
+    table = [
+        [
+            Cell("Verdict"),
+            Cell("Count, clustering and ES together."),
+            *(verdict_cell(r["verdict"], r["reason"]) for r in records),
+        ]
+    ]
     for entry in BATTERY:
         cells = [Cell(entry.name), Cell(entry.meaning, tone="prose")]
         for row, why in zip(records, reasons, strict=True):
@@ -129,17 +148,37 @@ def _tests(rows: pd.DataFrame) -> HtmlTable:
 def _tables(result: Result, colors: dict[str, str], links: dict[str, str]) -> dict[str, HtmlTable]:
     who = {"asset": "Asset", "model": "Model", "level": "Level"}
     summary = who | {"observations": "Days", "failed_fits": "Failed", "exceedances": "Hits", "rate": "Rate"}
-    summary |= {"ci_low": "From", "ci_high": "To", "zone": "Zone", "rank": "Rank", "verdict": "Verdict", "reason": "Reason"}
+    summary |= {
+        "ci_low": "From",
+        "ci_high": "To",
+        "zone": "Zone",
+        "rank": "Rank",
+        "verdict": "Verdict",
+        "reason": "Reason",
+    }
     basel = who | {"days": "Days", "exceptions": "Exceptions", "zone": "Zone", "multiplier_1996": "1996"}
-    basel |= {"multiplier_frtb": "FRTB", "desk_test": "Desk test", "pla_zone": "Attribution", "stressed_es": "Stressed ES"}
-    following = who | {"after_date": "Day after", "var": "VaR", "es": "ES", "var_share": "VaR, share of position", "status": "Status"}
+    basel |= {
+        "multiplier_frtb": "FRTB",
+        "desk_test": "Desk test",
+        "pla_zone": "Attribution",
+        "stressed_es": "Stressed ES",
+    }
+    following = who | {
+        "after_date": "Day after",
+        "var": "VaR",
+        "es": "ES",
+        "var_share": "VaR, share of position",
+        "status": "Status",
+    }
     formats: dict[str, Any] = {"rank": lambda rank: fmt.fixed(rank, 1).removesuffix(".0")}
     formats |= dict.fromkeys(("multiplier_1996", "multiplier_frtb"), fmt.fixed)
     if units(result)[0] == 100:
         formats |= dict.fromkeys(("var", "es", "stressed_es"), fmt.rate)
     named = {"summary": (result.summary, summary), "basel": (result.basel, basel), "next": (result.next, following)}
     return {
-        name: html_table(frame[:_MOST_ROWS], {k: v for k, v in headings.items() if frame[k].notna().any()}, formats, colors, links)
+        name: html_table(
+            frame[:_MOST_ROWS], {k: v for k, v in headings.items() if frame[k].notna().any()}, formats, colors, links
+        )
         for name, (frame, headings) in named.items()
     }
 
@@ -147,13 +186,17 @@ def _tables(result: Result, colors: dict[str, str], links: dict[str, str]) -> di
 def _answers(result: Result, colors: dict[str, str]) -> list[dict[str, Any]]:
     answers = []
     for finding in findings(result):
-        rows = result.cross_section[result.cross_section["level"] == finding.level].sort_values("relative_loss", kind="stable")
+        rows = result.cross_section[result.cross_section["level"] == finding.level].sort_values(
+            "relative_loss", kind="stable"
+        )
         rows = rows.assign(
             verdicts=[f"{passed} of {assets}" for passed, assets in zip(rows["passed"], rows["assets"], strict=True)],
             faults=[finding.faults[model] or "nothing" for model in rows["model"]],
         )
         headings = {"model": "Model", "verdicts": "Passes", "pooled_rate": "Rate", "faults": "What went wrong"}
-        answers.append({"level": fmt.level(finding.level), "finding": finding, "table": html_table(rows, headings, None, colors)})
+        answers.append(
+            {"level": fmt.level(finding.level), "finding": finding, "table": html_table(rows, headings, None, colors)}
+        )
     return answers
 
 
@@ -167,7 +210,9 @@ def render_page(result: Result, assets: list[str] | None) -> str:
             "name": asset,
             "anchor": links[asset],
             "images": _asset_images(result, asset),
-            "tests": {fmt.level(k): _tests(summary[(summary["asset"] == asset) & (summary["level"] == k)]) for k in levels},
+            "tests": {
+                fmt.level(k): _tests(summary[(summary["asset"] == asset) & (summary["level"] == k)]) for k in levels
+            },
         }
         for asset in shown
     ]

@@ -17,7 +17,9 @@ if TYPE_CHECKING:
 _MOST_NAMED = 60
 
 
-def plot_rates(result: Result, model: str | None = None, level: float | None = None, ax: "Axes | None" = None) -> "Figure":
+def plot_rates(
+    result: Result, model: str | None = None, level: float | None = None, ax: "Axes | None" = None
+) -> "Figure":
     """Each asset's exceedance rate under one model, with its interval. A cross marks an interval that misses."""
     level, summary, ax = pick_level(result, level), result.summary, axes_or_new(ax)
     model, assets = pick(model, list(summary["model"].unique()), "model"), result._assets
@@ -50,8 +52,17 @@ def plot_exceedances_through_time(result: Result, level: float | None = None, ax
             periods = rows["date"] // (63 if long else 21)
         sums = rows.groupby(periods).agg(date=("date", "mean"), hits=("exceedances", "sum"), days=("assets", "sum"))
         rate = 100 * sums["hits"] / sums["days"]
-        ax.plot(sums["date"].to_numpy(), rate, linewidth=1.1, marker="." * (len(sums) < 30), label=model, **style_of(result, model))
+        ax.plot(
+            sums["date"].to_numpy(),
+            rate,
+            linewidth=1.1,
+            marker="." * (len(sums) < 30),
+            label=model,
+            **style_of(result, model),
+        )
     ax.axhline(100 * (1 - level), color=INK, linewidth=0.8, linestyle="--", label="target")
     ax.margins(x=0.01)
     legend(ax)
-    return finish(ax, f"Exceedances of all assets at {fmt.level(level)}, by {'quarter' if long else 'month'}", "", "rate (%)")
+    return finish(
+        ax, f"Exceedances of all assets at {fmt.level(level)}, by {'quarter' if long else 'month'}", "", "rate (%)"
+    )

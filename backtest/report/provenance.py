@@ -29,7 +29,9 @@ def command_line(manifest: dict[str, Any]) -> str | None:
     else:
         settings = {"models": [model["label"] for model in manifest["models"]]} | settings
     files = ["-" if file == "standard input" else file for file in files]
-    return shlex.join(["tailwalk", manifest["command"], *files, *_flags(settings | manifest["reading"]), "--out", "DIR"])
+    return shlex.join(
+        ["tailwalk", manifest["command"], *files, *_flags(settings | manifest["reading"]), "--out", "DIR"]
+    )
 
 
 def versions_line(manifest: dict[str, Any]) -> str:

@@ -37,7 +37,9 @@ def _standing(row: dict[str, Any], amount: Any) -> list[list[str]]:
     if row["missing_days"]:
         counts += f"; {fmt.counted(row['missing_days'], 'day')} without a figure included"
     short = f"None: there are only {row['days']} days, fewer than {YEAR}"
-    multipliers = f"{fmt.fixed(row['multiplier_1996'])} under the 1996 rules; {fmt.fixed(row['multiplier_frtb'])} under FRTB"
+    multipliers = (
+        f"{fmt.fixed(row['multiplier_1996'])} under the 1996 rules; {fmt.fixed(row['multiplier_frtb'])} under FRTB"
+    )
     if fmt.is_blank(row["multiplier_1996"]):
         multipliers = "None: they are set for the 99% level alone" if has_year else short
     desk = "Not possible: it needs VaR at both 99% and 97.5%"
@@ -49,10 +51,14 @@ def _standing(row: dict[str, Any], amount: Any) -> list[list[str]]:
     attribution = "Not possible: it needs hypothetical and risk-theoretical P&L that vary"
     if row["pla_zone"]:
         attribution = f"{row['pla_zone']}: Spearman {row['pla_spearman']:.3f}, Kolmogorov-Smirnov {row['pla_ks']:.3f}"
-        attribution += "" if row["pla_days"] == YEAR else f" (indicative: {fmt.count(row['pla_days'])} days, not {YEAR})"
+        attribution += (
+            "" if row["pla_days"] == YEAR else f" (indicative: {fmt.count(row['pla_days'])} days, not {YEAR})"
+        )
     stressed = f"None: fewer than {YEAR} days have a P&L"
     if not fmt.is_blank(row["stressed_es"]):
-        stressed = f"{amount(row['stressed_es'])}, over {day_text(row['stressed_start'])} to {day_text(row['stressed_end'])}"
+        stressed = (
+            f"{amount(row['stressed_es'])}, over {day_text(row['stressed_start'])} to {day_text(row['stressed_end'])}"
+        )
     return [
         [f"Exceptions at {level}", counts],
         ["Zone", row["zone"] or short],
@@ -98,17 +104,30 @@ def _section(result: Result, asset: str, model: str, found: Dossier, as_of: Any)
         ],
         "standing": _standing(row, amount),
         "register": [
-            [day_text(each.date), each.pnl, *map(amount, (each.loss, each.var, each.excess)), "" if each.excess > 0 else each.cause]
+            [
+                day_text(each.date),
+                each.pnl,
+                *map(amount, (each.loss, each.var, each.excess)),
+                "" if each.excess > 0 else each.cause,
+            ]
             for each in found.register.itertuples()
         ],
         "quarters": [
-            [day_text(each.Index), str(each.exceptions), each.zone, *map(fmt.fixed, (each.multiplier_1996, each.multiplier_frtb))]
+            [
+                day_text(each.Index),
+                str(each.exceptions),
+                each.zone,
+                *map(fmt.fixed, (each.multiplier_1996, each.multiplier_frtb)),
+            ]
             for each in found.quarters.itertuples()
         ],
         "levels": [fmt.level(level) for level in found.verdicts],
-        "verdicts": [f"At {fmt.level(level)}: {each.verdict} ({each.reason})." for level, each in found.verdicts.items()],
+        "verdicts": [
+            f"At {fmt.level(level)}: {each.verdict} ({each.reason})." for level, each in found.verdicts.items()
+        ],
         "tests": [[entry.name, entry.meaning, *map(_p_value, results.values())] for entry, results in found.tests],
-        "gaps": gaps + [note.removeprefix(f"{asset}: ") for note in result.manifest["notes"] if note.startswith(f"{asset}: ")],
+        "gaps": gaps
+        + [note.removeprefix(f"{asset}: ") for note in result.manifest["notes"] if note.startswith(f"{asset}: ")],
     }
 
 
@@ -141,7 +160,9 @@ def write_pdf(result: Result, path: Path, as_of: Day, assets: list[str] | None, 
     dated, latest = summary["last_date"].dtype.kind == "M", day_text(summary["last_date"].max())
     last = as_day(latest if as_of is None else as_of, "--as-of", dated)
     if (size := len(assets or result._assets) * len(models or manifest["models"])) > _MOST_SECTIONS:
-        raise InputError(f"that makes {size:,} sections, and the limit is {_MOST_SECTIONS}; choose with --asset and --model")
+        raise InputError(
+            f"that makes {size:,} sections, and the limit is {_MOST_SECTIONS}; choose with --asset and --model"
+        )
     with tempfile.TemporaryDirectory() as scratch:
         folder, sections, absent = Path(scratch), list[dict[str, Any]](), []
         for asset in assets or result._assets:

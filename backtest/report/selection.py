@@ -47,7 +47,7 @@ def parameters_of(result: Result, asset: str) -> pd.DataFrame:
 
 def tracks_at(result: Result, asset: str | None, level: float | None) -> tuple[str, float, dict[str, Track]]:
     asset, level = pick(asset, result._assets, "asset"), pick_level(result, level)
-    return asset, level, {model: track for (model, at), track in _all_tracks(result, asset).items() if at == level}
+    return (asset, level, {model: track for (model, at), track in _all_tracks(result, asset).items() if at == level})
 
 
 def units(result: Result) -> tuple[float, str]:

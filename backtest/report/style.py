@@ -41,7 +41,9 @@ def _figure_class() -> type["Figure"]:
     return type("Figure", (Figure,), {"_repr_png_": as_png})
 
 
-def panels(rows: int, height: float, columns: int = 1, width: float = WIDTH, **shared: Any) -> tuple["Figure", list["Axes"]]:
+def panels(
+    rows: int, height: float, columns: int = 1, width: float = WIDTH, **shared: Any
+) -> tuple["Figure", list["Axes"]]:
     figure = _figure_class()(figsize=(width, height), layout="constrained")
     axes = list(figure.subplots(rows, columns, squeeze=False, **shared).ravel())
     for ax in axes:
@@ -77,7 +79,9 @@ def legend(ax: "Axes", below: float = -0.14) -> None:
         labels = [literal(each.get_label()) for each in named]
         room = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi * 13
         columns = max(1, min(len(named), int(room / (max(map(len, labels)) + 7))))
-        ax.legend(named, labels, loc="upper left", bbox_to_anchor=(0, below), ncols=columns, frameon=False, fontsize=8.5)
+        ax.legend(
+            named, labels, loc="upper left", bbox_to_anchor=(0, below), ncols=columns, frameon=False, fontsize=8.5
+        )
 
 
 def say_nothing(ax: "Axes", text: str) -> None:

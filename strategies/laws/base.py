@@ -1,7 +1,7 @@
 """What the parametric laws have in common. Every parameter is an array with an entry for each window."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 
 import numpy as np
 
@@ -16,7 +16,7 @@ class LocationScaleLaw(ABC):
     scale: Array
 
     @abstractmethod
-    def _quantile(self, tail: float) -> Array: ...
+    def _quantile(self, tail: Array | float) -> Array: ...
 
     @abstractmethod
     def _tail_mean(self, tail: float) -> Array:
@@ -31,7 +31,7 @@ class LocationScaleLaw(ABC):
     @abstractmethod
     def _sample(self, shape: tuple[int, int], rng: np.random.Generator) -> Array: ...
 
-    def var(self, level: float) -> Array:
+    def var(self, level: Array | float) -> Array:
         return -(self.loc + self.scale * self._quantile(1 - level))
 
     def es(self, level: float) -> Array:
@@ -50,6 +50,27 @@ class LocationScaleLaw(ABC):
     def params(self) -> dict[str, Array]:
         names = [each.name for each in fields(self) if not each.name.startswith("_")]
         return {name: getattr(self, name) for name in [*names[2:], "loc", "scale"]}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SolvedLaw(LocationScaleLaw):
+    """A law whose quantile is searched for. The search gives the tail mean too, so both are kept."""
+
+    _solved: dict[float, tuple[Array, Array]] = field(default_factory=dict, repr=False)
+
+    @abstractmethod
+    def _solve(self, tail: Array | float) -> tuple[Array, Array]: ...
+
+    def _both(self, tail: float) -> tuple[Array, Array]:
+        if tail not in self._solved:
+            self._solved[tail] = self._solve(tail)
+        return self._solved[tail]
+
+    def _quantile(self, tail: Array | float) -> Array:
+        return (self._solve(tail) if isinstance(tail, np.ndarray) else self._both(tail))[0]
+
+    def _tail_mean(self, tail: float) -> Array:
+        return self._both(tail)[1]
 
 
 def pinned_or(pinned: float | None, estimate: Array) -> Array:

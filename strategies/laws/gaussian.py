@@ -12,7 +12,7 @@ from strategies.options import check_location_scale
 
 
 class GaussianLaw(LocationScaleLaw):
-    def _quantile(self, tail: float) -> Array:
+    def _quantile(self, tail: Array | float) -> Array:
         return ndtri(tail)
 
     def _tail_mean(self, tail: float) -> Array:

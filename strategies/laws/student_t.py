@@ -38,7 +38,7 @@ def _log_constant(eta: Array) -> tuple[Array, Array, Array]:
 class StudentLaw(LocationScaleLaw):
     df: Array
 
-    def _quantile(self, tail: float) -> Array:
+    def _quantile(self, tail: Array | float) -> Array:
         return special.stdtrit(self.df, tail)
 
     def _tail_mean(self, tail: float) -> Array:
@@ -104,7 +104,7 @@ def _objective(data: Any) -> Objective:
         power = 1 + eta
         value = n * (constant - log_scale) - power * logs / (2 * eta)
         slope = [power * zw * shrink, power * zzw - n, n * first + (logs / eta - power * zzw) / (2 * eta)]
-        loc_scale, loc_eta, scale_eta = 2 * power * zww * shrink, (power * z3ww - zw) * shrink, power * z4ww - zzw
+        loc_scale, loc_eta, scale_eta = (2 * power * zww * shrink, (power * z3ww - zw) * shrink, power * z4ww - zzw)
         curvature = [
             [power * (ww - eta * zzww) * shrink**2, loc_scale, loc_eta],
             [loc_scale, 2 * power * zzww, scale_eta],

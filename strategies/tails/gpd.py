@@ -39,7 +39,7 @@ def _mean_log_ratio(excesses: Array, counts: Indices, rows: Indices, theta: Arra
             value += y * ratio
             first += y * y * slope
             second += y * y * y * bend
-        out[0, k], out[1, k], out[2, k] = value / counts[rows[k]], first / counts[rows[k]], second / counts[rows[k]]
+        out[0, k], out[1, k], out[2, k] = (value / counts[rows[k]], first / counts[rows[k]], second / counts[rows[k]])
     return out
 
 
