@@ -21,7 +21,7 @@ Shared = dict[Any, Any]
 class Unfitted:
     """The law of a batch in which no row could be fitted."""
 
-    def var(self, level: float) -> float:
+    def var(self, level: Array | float) -> float:
         return np.nan
 
 

@@ -1,16 +1,36 @@
 """The built-in models and filters, by their names in the text form."""
 
+from strategies.average import Average
 from strategies.contract import Filter, RiskModel
+from strategies.filters.ar import AR
+from strategies.filters.arch_adapter import Arch
 from strategies.filters.ewma import EWMA
 from strategies.filters.garch import GJR, ArmaGarch, Garch
 from strategies.laws.gaussian import Gaussian
 from strategies.laws.historical import Historical
+from strategies.laws.skew_t import SkewT
+from strategies.laws.stable.model import Stable
 from strategies.laws.student_t import StudentT
+from strategies.laws.tempered.model import TemperedStable
+from strategies.tails.gev import GEV
 from strategies.tails.gpd import GPD
+from strategies.tails.hill import Hill
 from strategies.tails.power_law import PowerLaw
 
-_MODELS: tuple[type[RiskModel], ...] = (Historical, Gaussian, StudentT, PowerLaw, GPD)
-_FILTERS: tuple[type[Filter], ...] = (ArmaGarch, Garch, GJR, EWMA)
+_MODELS: tuple[type[RiskModel], ...] = (
+    Historical,
+    Gaussian,
+    StudentT,
+    SkewT,
+    Stable,
+    TemperedStable,
+    PowerLaw,
+    Hill,
+    GPD,
+    GEV,
+    Average,
+)
+_FILTERS: tuple[type[Filter], ...] = (ArmaGarch, Garch, GJR, EWMA, AR, Arch)
 
 MODELS = {each._spec_name: each for each in _MODELS}
 FILTERS = {each._spec_name: each for each in _FILTERS}

@@ -1,5 +1,6 @@
 """Models made of other models."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from strategies.arrays import Array, Failures
 from strategies.batched import BatchModel, Shared, Unfitted, as_windows, unusable
-from strategies.contract import Filter, FilterState, RiskModel, SpecError
+from strategies.contract import Filter, FilterFit, FilterState, RiskModel, SpecError
 from strategies.fitting import fit_batch
 from strategies.forecasts import Batch, optional
 from strategies.options import check_whole
@@ -41,7 +42,7 @@ class FilteredLaw:
     def failures(self) -> Failures:
         return self.law.failures | self.state.failures
 
-    def var(self, level: float) -> Array:
+    def var(self, level: Array | float) -> Array:
         return self.state.volatility * self.law.var(level) - self.state.mean
 
     @optional
@@ -70,6 +71,21 @@ class FilteredLaw:
         return FilteredLaw(state, self.law.update(residuals) if hasattr(self.law, "update") else self.law)
 
 
+def under_filter(filter: Filter, windows: Array, shared: Shared, fit_model: Callable[[FilterFit], Batch]) -> Batch:
+    if filter not in shared:
+        copy = as_windows(windows)
+        refused = unusable(copy, _FEWEST_TO_FILTER)
+        rows = np.delete(np.arange(len(copy)), list(refused))
+        with np.errstate(all="ignore"):
+            shared[filter] = refused, rows, filter._filter(copy[rows]) if len(rows) else None
+    refused, rows, fit = shared[filter]
+    if fit is None:
+        return Batch(Unfitted(), len(windows), rows, refused)
+    refused = refused | {int(rows[row]): reason for row, reason in fit.failures.items()}
+    with np.errstate(all="ignore"):
+        return Batch(filter._finish(FilteredLaw(fit.state, fit_model(fit))), len(windows), rows, refused)
+
+
 @dataclass(frozen=True)
 class Filtered(Composite):
     """A model fitted on the standardised residuals of a filter: `filter+model` in the text form."""
@@ -80,25 +96,16 @@ class Filtered(Composite):
     def __post_init__(self) -> None:
         if not isinstance(self.filter, Filter) or not isinstance(self.model, RiskModel):
             raise SpecError("Filtered takes a filter and then a model, as in Filtered(ArmaGarch(), GPD())")
-        if isinstance(self.model, Windowed):
+        if getattr(self.model, "_longest_window", 0):
             raise SpecError("a window belongs to the whole model, as in garch+gpd@1000")
+        self.filter._check(self.model)
 
     @cached_property
     def label(self) -> str:
         return f"{self.filter.label}+{self.model.label}"
 
     def _fit_sharing(self, windows: Array, shared: Shared) -> Batch:
-        if self.filter not in shared:
-            copy = as_windows(windows)
-            refused = unusable(copy, _FEWEST_TO_FILTER)
-            rows = np.delete(np.arange(len(copy)), list(refused))
-            with np.errstate(all="ignore"):
-                shared[self.filter] = refused, rows, self.filter._fit(copy[rows]) if len(rows) else None
-        refused, rows, fit = shared[self.filter]
-        if fit is None:
-            return Batch(Unfitted(), len(windows), rows, refused)
-        refused = refused | {int(rows[row]): reason for row, reason in fit.failures.items()}
-        return Batch(FilteredLaw(fit.state, fit_batch(self.model, fit.residuals)), len(windows), rows, refused)
+        return under_filter(self.filter, windows, shared, lambda fit: fit_batch(self.model, fit.residuals))
 
 
 @dataclass(frozen=True)
@@ -112,6 +119,12 @@ class Windowed(Composite):
 
     def __post_init__(self) -> None:
         check_whole(self, "window", 2)
+        if (inner := getattr(self.model, "_longest_window", 0)) > self.window:
+            raise SpecError(f"a window of {self.window} cannot hold a member's window of {inner}")
+
+    @property
+    def _longest_window(self) -> int:
+        return self.window
 
     @cached_property
     def label(self) -> str:

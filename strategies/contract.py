@@ -119,4 +119,11 @@ class Filter(Labelled, ABC):
     """Writes each return as mean + volatility * residual. Equal filters are fitted once a window."""
 
     @abstractmethod
-    def _fit(self, windows: Array) -> FilterFit: ...
+    def _filter(self, windows: Array) -> FilterFit: ...
+
+    def _check(self, model: RiskModel) -> None:
+        """Raise `SpecError` if the model cannot follow this filter."""
+
+    def _finish(self, law: Any) -> Any:
+        """A chance to add to the law of filter and model together."""
+        return law

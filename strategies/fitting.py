@@ -110,8 +110,12 @@ class RowByRow:
                     self.failures.setdefault(row, f"{name}: {reason_for(error)}")
         return values
 
-    def var(self, level: float) -> Array:
-        return self._collect("var", (), lambda row: (level,))
+    def var(self, level: Array | float) -> Array:
+        if not isinstance(level, np.ndarray):
+            return self._collect("var", (), lambda row: (level,))
+        if level.ndim > 1:
+            return np.array([self.var(each) for each in level])
+        return self._collect("var", (), lambda row: (float(level[row]),))
 
     def __getattr__(self, name: str) -> Callable[..., Any]:
         """The optional methods, each there if any row's forecast has it."""
@@ -167,6 +171,8 @@ class Together:
         self.forecast = singly.update(self.since) if self.since.size and singly.anchors else singly
 
     def _call(self, name: str, *arguments: Any) -> Any:
+        if name == "var" and np.ndim(arguments[0]) and not isinstance(self.forecast, RowByRow):
+            self._fall_back()  # the contract gives a stranger one level at a time
         try:
             values = np.asarray(getattr(self.forecast, name)(*arguments), dtype=float)
             return np.broadcast_to(values, (*values.shape[:-1], len(self.windows)))

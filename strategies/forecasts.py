@@ -71,8 +71,9 @@ class Batch:
         with np.errstate(all="ignore"):
             return self._spread(getattr(self.law, name)(x[..., self.rows]))
 
-    def var(self, level: float) -> Array:
-        return self._measure("var", level)
+    def var(self, level: Array | float) -> Array:
+        """At one level, or at an array of them with the window as its last axis."""
+        return self._at("var", level) if np.ndim(level) else self._measure("var", float(level))
 
     @optional
     def es(self, level: float) -> Array:

@@ -1,15 +1,19 @@
 """A model set against the very sample that it was fitted on."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from strategies.arrays import Array
 from strategies.batched import BatchModel, Shared
-from strategies.composed import Filtered, Windowed
-from strategies.contract import RiskModel
+from strategies.composed import Filtered, FilteredLaw, Windowed
+from strategies.contract import Filter, RiskModel
 from strategies.fitting import fit_batch
 from strategies.forecasts import Forecast
+from strategies.tails.spliced import SplicedLaw
+
+_DERIVED = ("mean", "volatility", "tail_constant", "stationary_")
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,11 +22,18 @@ class InSample:
 
     forecast: Forecast
     observations: int
-    model: RiskModel
+    model: RiskModel | None  # what refits `law` to other values; None if it was estimated along with the filter
     law: Forecast
     values: Array
     log_likelihood: float  # of the returns; NaN without a full density
-    estimated: float  # the number of parameters
+    estimated: float  # the number of parameters; NaN if it is not known
+
+
+def _estimated(owner: object, names: Iterable[str]) -> int:
+    """A built-in model pins a parameter by an option of its name."""
+    if not isinstance(owner, BatchModel | Filter):
+        return len(list(names))
+    return sum(not name.startswith(_DERIVED) and getattr(owner, name, None) is None for name in names)
 
 
 def in_sample(model: RiskModel, returns: Array) -> InSample:
@@ -33,12 +44,17 @@ def in_sample(model: RiskModel, returns: Array) -> InSample:
     batch = fit_batch(model, returns[None, :], shared)
     forecast = law = Forecast(batch)
     inner, values, log_jacobian, estimated = model, returns, 0.0, 0.0
-    if isinstance(model, Filtered):
-        *_, fit = shared[model.filter]
-        inner, law, values = model.model, Forecast(batch.law.law), fit.residuals[0]
-        log_jacobian, estimated = (-np.log(fit.volatilities[0]).sum(), len(fit.state.params) - 2)  # mean, volatility
-    pinned = [name for name in law.params if isinstance(inner, BatchModel) and getattr(inner, name, None) is not None]
-    derived = getattr(inner, "_derived", ())
-    estimated += len(law.params.keys() - {*pinned, *derived}) if law.params else np.nan
+    filter = model.filter if isinstance(model, Filtered) else model if isinstance(model, Filter) else None
+    if filter and not isinstance(batch.law, FilteredLaw):  # a stationary law: its days are not independent
+        return InSample(forecast, len(returns), None, law, values, np.nan, np.nan)
+    if filter:
+        *_, fit = shared[filter]
+        law, values, log_jacobian = Forecast(batch.law.law), fit.residuals[0], -np.log(fit.volatilities[0]).sum()
+        inner, estimated = getattr(model, "model", model), _estimated(filter, fit.state.params)
+    joint = inner is filter
+    counted = (law.params or joint) and not isinstance(law.law.law, SplicedLaw)
+    estimated += _estimated(inner, law.params) if counted else np.nan
     likelihood = float(law.logpdf(values).sum() + log_jacobian) if hasattr(law, "logpdf") else np.nan
-    return InSample(forecast, len(returns), inner, law, values, likelihood, estimated)
+    # An autoregression has no residual for its first day, which gets an average day's share, so that AICs compare.
+    scaled = likelihood * len(returns) / len(values)
+    return InSample(forecast, len(returns), None if joint else inner, law, values, scaled, estimated)

@@ -115,7 +115,7 @@ class ArmaGarch(Filter):
         check_whole(self, "p", 0, MAX_ORDER)
         check_whole(self, "q", 0, MAX_ORDER)
 
-    def _fit(self, windows: Array) -> FilterFit:
+    def _filter(self, windows: Array) -> FilterFit:
         return _fit(windows, self.p, self.q, leverage=False)
 
 
@@ -128,7 +128,7 @@ class Garch(Filter):
 
     _spec_name = "garch"
 
-    def _fit(self, windows: Array) -> FilterFit:
+    def _filter(self, windows: Array) -> FilterFit:
         return _fit(windows, 0, 0, leverage=False)
 
 
@@ -141,5 +141,5 @@ class GJR(Filter):
 
     _spec_name = "gjr"
 
-    def _fit(self, windows: Array) -> FilterFit:
+    def _filter(self, windows: Array) -> FilterFit:
         return _fit(windows, 0, 0, leverage=True)

@@ -97,7 +97,10 @@ class Recursion:
 
     @property
     def failures(self) -> Failures:
-        """A price that stops moving drives the variance to zero, which says nothing of its risk."""
-        share = self.volatility / self.usual_volatility
-        stale = (share < 0.2) & (self.latest[:, 0] == self.latest[:, 1])
-        return failures_where((stale | ~(share > 0.005), "stale prices: the filter's volatility has collapsed"))
+        return collapsed(self.volatility / self.usual_volatility, self.latest)
+
+
+def collapsed(share_of_usual: Array, last_two_returns: Array) -> Failures:
+    """A price that stops moving drives the variance to zero, which says nothing of its risk."""
+    stale = (share_of_usual < 0.2) & (last_two_returns[:, 0] == last_two_returns[:, 1])
+    return failures_where((stale | ~(share_of_usual > 0.005), "stale prices: the filter's volatility has collapsed"))

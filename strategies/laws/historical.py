@@ -37,7 +37,7 @@ class EmpiricalLaw:
         through_rank = sums[np.arange(len(sums)), rank]
         return (through_rank + (self.counts * tail - rank - 1) * self.at(rank)) / self.counts
 
-    def var(self, level: float) -> Array:
+    def var(self, level: Array | float) -> Array:
         return -self.quantile(1 - level)
 
     def es(self, level: float) -> Array:

@@ -9,7 +9,7 @@ from scipy import special
 from strategies.arrays import Array, Failures, Indices, Standardised, failures_where
 from strategies.batched import COLLAPSED, NOT_CONVERGED, BatchModel
 from strategies.contract import SpecError
-from strategies.laws.base import LOG_SCALE_FLOOR, LocationScaleLaw, in_units, pinned_or, search_box
+from strategies.laws.base import LOG_SCALE_FLOOR, LocationScaleLaw, in_units, is_spike, pinned_or, search_box
 from strategies.laws.gaussian import mean_and_deviation
 from strategies.numerics import lanes
 from strategies.numerics.jit import kernel
@@ -152,7 +152,7 @@ class StudentT(BatchModel):
         df = pinned_or(self.df, 1 / best.point[:, 2])
         # With many ties the likelihood rises without end toward a spike on them.
         spike = (best.point[:, 1] <= LOG_SCALE_FLOOR) & (self.scale is None)
-        spike |= (df <= MIN_DF) & (self.df is None)
+        spike |= is_spike(windows, df) & (self.df is None)
         law = StudentLaw(df=df, **in_units(data, best.point, self.loc, self.scale))
         return law, failures_where((spike, COLLAPSED), (~best.converged, NOT_CONVERGED))
 

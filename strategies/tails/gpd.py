@@ -12,6 +12,7 @@ from strategies.laws.historical import EmpiricalLaw
 from strategies.numerics.jit import kernel
 from strategies.numerics.optimise import by_differences, maximise
 from strategies.options import check_choices, check_number
+from strategies.tails.kernel_body import KernelBody, SmoothSplicedLaw
 from strategies.tails.spliced import SplicedLaw, log1p_ratio
 
 _FEWEST_EXCESSES = 5
@@ -95,7 +96,7 @@ class GPD(BatchModel):
 
     The threshold leaves the worst `fraction` (0.1) of the window above it, or is given as a loss. With k of the
     n losses above u: VaR = u + scale / xi * ((k / (n (1 - level))) ** xi - 1), and
-    ES = (VaR + scale - xi * u) / (1 - xi).
+    ES = (VaR + scale - xi * u) / (1 - xi). `body=kernel` smooths the rest with a normal kernel.
     """
 
     _spec_name = "gpd"
@@ -136,7 +137,10 @@ class GPD(BatchModel):
             xi, scale, converged = _fit_pinned(excesses, counts, self.xi, pinned_scale)
         scale = scale * largest if self.scale is None else np.full(count, float(self.scale))
         params = {"xi": xi, "scale": scale, "threshold": threshold, "excesses": counts.astype(float)}
-        return SplicedLaw(body, threshold, counts / size, xi, scale, params), failures_where(
+        law = SplicedLaw(body, threshold, counts / size, xi, scale, params)
+        if self.body == "kernel":
+            law = SmoothSplicedLaw(KernelBody.of(body, -threshold, law.mass), threshold, law.mass, xi, scale, params)
+        return law, failures_where(
             (counts < _FEWEST_EXCESSES, f"too few losses above the threshold: {_FEWEST_EXCESSES} are needed"),
             (xi >= _MAX_XI, "too many losses lie at the threshold: the fitted scale collapses"),
             (~converged, NOT_CONVERGED),

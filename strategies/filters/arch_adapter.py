@@ -1,0 +1,210 @@
+"""The volatility models of the `arch` package, as a filter or as a model of their own."""
+
+import warnings
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from strategies.arrays import Array, Failures, Standardised
+from strategies.batched import NOT_CONVERGED, Shared
+from strategies.composed import Composite, under_filter
+from strategies.contract import Filter, FilterFit, FilterState, SpecError
+from strategies.filters.recursion import collapsed
+from strategies.fitting import RowByRow, reason_for
+from strategies.forecasts import Batch
+from strategies.options import check_choices, check_number, check_whole
+
+_SHORTFALL = 10.0  # in log-likelihood
+_WILDEST = 50.0  # times the window's deviation: a forecast volatility beyond it is a recursion that has blown up
+
+
+@dataclass(frozen=True, eq=False)
+class _Fitted:
+    """One window's model, on the standardised series. `arch`'s optimiser needs a variance near 1."""
+
+    process: Any
+    law: Any
+    mean_params: Array  # the intercept, then the lags
+    variance_params: Array
+    law_params: Array
+    backcast: Any
+    named: dict[str, float]
+
+    def paths(self, series: Array) -> tuple[Array, Array, float]:
+        """Shocks, their variances followed by tomorrow's, and tomorrow's mean."""
+        lags = len(self.mean_params) - 1
+        means = np.full(len(series) + 1 - lags, self.mean_params[0])
+        for lag in range(1, lags + 1):
+            means += self.mean_params[lag] * series[lags - lag : len(series) + 1 - lag]
+        shocks = series[lags:] - means[:-1]
+        # A day's variance depends on earlier shocks alone, so any value stands in for tomorrow's.
+        variances, bounds = np.empty(len(means)), np.tile([1e-8, 1e8], (len(means), 1))
+        self.process.compute_variance(self.variance_params, np.append(shocks, 0.0), variances, self.backcast, bounds)
+        return shocks, variances, float(means[-1])
+
+
+@dataclass(frozen=True, eq=False)
+class _State:
+    fitted: list[_Fitted | None]
+    data: Standardised
+    latest: Array
+    mean: Array
+    volatility: Array
+    reported: dict[str, Array]
+
+    def through(self, data: Standardised, latest: Array, kept: int) -> FilterFit:
+        """The state at the end of `data`, with the residuals of its last `kept` days."""
+        residuals, volatilities = np.full((len(latest), kept), np.nan), np.full((len(latest), kept + 1), np.nan)
+        mean = np.full(len(latest), np.nan)
+        for row, fitted in enumerate(self.fitted):
+            if fitted:
+                shocks, variances, mean[row] = fitted.paths(data.values[row].astype(float))
+                volatilities[row] = np.sqrt(variances[len(shocks) - kept :])
+                residuals[row] = shocks[len(shocks) - kept :] / volatilities[row, :-1]
+        volatilities *= data.spread[:, None]
+        moved = replace(
+            self, data=data, latest=latest, mean=data.center + data.spread * mean, volatility=volatilities[:, -1]
+        )
+        return FilterFit(moved, residuals, volatilities[:, :-1], {})
+
+    def advance(self, new_returns: Array) -> tuple[FilterState, Array]:
+        fresh = Standardised.by(new_returns, self.data.center, self.data.spread)
+        data = replace(fresh, values=np.hstack([self.data.values, fresh.values]))
+        moved = self.through(data, np.hstack([self.latest, new_returns])[:, -2:], new_returns.shape[1])
+        return moved.state, moved.residuals
+
+    @property
+    def params(self) -> dict[str, Array]:
+        return self.reported | {"mean": self.mean, "volatility": self.volatility}
+
+    @property
+    def failures(self) -> Failures:
+        share = self.volatility / self.data.spread
+        wild = dict.fromkeys(np.flatnonzero(share > _WILDEST).tolist(), "filter: the volatility has exploded")
+        return wild | collapsed(share, self.latest)
+
+
+@dataclass(frozen=True)
+class _Innovations:
+    """The jointly estimated law of the standardised residuals."""
+
+    law: Any
+    shape: Array
+
+    def var(self, level: float) -> float:
+        return -float(self.law.ppf(1 - level, self.shape))
+
+    def es(self, level: float) -> float:
+        return -float(self.law.partial_moment(1, -self.var(level), self.shape)) / (1 - level)
+
+    def cdf(self, z: Array) -> Array:
+        return np.reshape(self.law.cdf(np.ravel(z), self.shape), np.shape(z))
+
+    def logpdf(self, z: Array) -> Array:
+        return np.reshape(self.law.loglikelihood(self.shape, np.ravel(z), np.ones(np.size(z)), True), np.shape(z))
+
+    def sample(self, n: int, rng: np.random.Generator) -> Array:
+        return self.law.ppf(rng.uniform(2.0**-53, 1, n), self.shape)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Arch(Composite, Filter):
+    """Any volatility model of the arch package; alone, with its own innovation law `dist`.
+
+    The options are those of `arch.arch_model`; `o=1` adds asymmetry, as in arch(vol=egarch,o=1). The parameters
+    reported are `arch`'s for the window divided by its standard deviation; `mean` and `volatility` are in the
+    units of the returns.
+    """
+
+    _spec_name = "arch"
+    _choices: ClassVar = {
+        "vol": ("garch", "egarch", "aparch", "figarch", "arch", "harch"),
+        "dist": ("normal", "t", "skewt", "ged"),
+        "mean": ("constant", "zero", "ar"),
+    }
+
+    vol: str = "garch"
+    p: int = 1
+    o: int = 0
+    q: int = 1
+    power: float = 2
+    dist: str = "normal"
+    mean: str = "constant"
+    lags: int | None = None
+
+    def __post_init__(self) -> None:
+        for option in self._choices:  # arch's manual writes EGARCH and Constant
+            object.__setattr__(self, option, str(getattr(self, option)).lower())
+        check_choices(self)
+        for option in ("p", "o", "q"):
+            check_whole(self, option, 0, 66)
+        check_number(self, "power", 0)
+        if self.lags is not None:
+            check_whole(self, "lags", 1, 10)
+            if self.mean != "ar":
+                raise SpecError("arch: lags needs mean=ar")
+        if self.o and self.vol in ("figarch", "arch", "harch"):
+            raise SpecError(f"arch: vol={self.vol} has no asymmetry, so o must be 0")
+        if self.power != 2 and self.vol not in ("garch", "figarch"):
+            raise SpecError(f"arch: vol={self.vol} takes no power")
+        try:
+            self._model(np.zeros(100))
+        except ValueError as error:
+            raise SpecError(f"arch: {error}") from None
+
+    @property
+    def _lags(self) -> int:
+        return (self.lags or 1) if self.mean == "ar" else 0
+
+    def _model(self, series: Array) -> Any:
+        from arch import arch_model
+
+        options: dict[str, Any] = {
+            name: getattr(self, name) for name in ("mean", "vol", "p", "o", "q", "power", "dist")
+        }
+        return arch_model(series, lags=self._lags, rescale=False, **options)
+
+    def _fit_one(self, series: Array) -> _Fitted | None:
+        model = self._model(series)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            result = model.fit(disp="off", show_warning=False, options={"maxiter": 500})
+        # The optimiser sometimes reports success far from any optimum, where a constant variance would fit better.
+        plain = -result.nobs / 2 * (np.log(2 * np.pi * np.mean(np.square(series))) + 1)
+        if result.convergence_flag or not result.loglikelihood > plain - _SHORTFALL:
+            return None
+        split = np.cumsum([model.num_params, model.volatility.num_params])
+        mean, variance, law = np.split(result.params.to_numpy(), split)
+        backcast = model.volatility.backcast(model.resids(model.starting_values()))
+        named = {name.lower().replace("[", "").replace("]", ""): value for name, value in result.params.items()}
+        named = {f"ar{name[1:]}" if name[0] == "y" else name: value for name, value in named.items()}
+        return _Fitted(
+            model.volatility, model.distribution, mean if len(mean) else np.zeros(1), variance, law, backcast, named
+        )
+
+    def _filter(self, windows: Array) -> FilterFit:
+        count = len(windows)
+        data = Standardised.by(windows, np.zeros(count), windows.std(axis=1))
+        fitted: list[_Fitted | None] = [None] * count
+        failures, reported = {}, dict[str, Array]()
+        for row in range(count):
+            try:
+                found = fitted[row] = self._fit_one(data.values[row].astype(float))
+            except (ValueError, ArithmeticError, np.linalg.LinAlgError) as error:
+                failures[row] = f"filter: {reason_for(error)}"
+                continue
+            if found is None:
+                failures[row] = f"filter: {NOT_CONVERGED}"
+            for name, value in found.named.items() if found else ():
+                reported.setdefault(name, np.full(count, np.nan))[row] = value
+        blank = _State(fitted, data, windows[:, -2:], data.center, data.spread, reported)
+        return replace(blank.through(data, windows[:, -2:], windows.shape[1] - self._lags), failures=failures)
+
+    def _fit_sharing(self, windows: Array, shared: Shared) -> Batch:
+        def own_law(fit: Any) -> Batch:
+            laws = {row: _Innovations(each.law, each.law_params) for row, each in enumerate(fit.state.fitted) if each}
+            count = len(fit.residuals)
+            return Batch(RowByRow(laws, count, {}), count, np.arange(count), {})
+
+        return under_filter(self, windows, shared, own_law)

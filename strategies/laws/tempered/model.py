@@ -1,0 +1,140 @@
+"""The tempered stable model, and its likelihood."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import fft
+
+from strategies.arrays import Array, Failures, Indices, Standardised, failures_where
+from strategies.batched import COLLAPSED, NOT_CONVERGED, BatchModel
+from strategies.laws.base import in_units, pinned_or, search_box, tied_share
+from strategies.laws.tempered.law import TemperedLaw, is_computable
+from strategies.laws.tempered.spectrum import spectrum
+from strategies.numerics.jit import kernel
+from strategies.numerics.optimise import Objective, maximise
+from strategies.options import check_location_scale, check_number
+
+_ALPHAS, _LAMBDAS = (0.3, 1.98), (0.02, 20.0)  # searched. Toward alpha = 0 the peak is too sharp to transform.
+_MOST_FREQUENCIES = 2**13
+_DEPTH = 13.0
+_FLOOR = 1e-10
+_MOST_TIED = 0.2
+
+
+@kernel
+def _spline_terms(cf: Any, size: int) -> Any:
+    """What the inverse transform turns into cubic B-spline coefficients. The last terms are tapered to zero, since
+    a sudden end would ring through the tails.
+    """
+    terms = np.zeros((4, size // 2 + 1), np.complex128)
+    for k in range(cf.shape[1]):
+        half = math.pi * k / size
+        gain = (half / math.sin(half)) ** 4 if k else 1.0
+        gain *= 1 - (k / cf.shape[1]) ** 16
+        for row in range(4):
+            terms[row, k] = gain * cf[row, k].conjugate()
+    return terms
+
+
+@kernel
+def _read(
+    window: Any, loc: float, log_scale: float, splines: Array, period: float, slope: Array, outer: Array
+) -> float:
+    """The log-likelihood. Its gradient goes into `slope`, and the scores' outer product into `outer`."""
+    size, shrink = splines.shape[1], math.exp(-log_scale)
+    value, score = len(window) * (math.log(size / period) - log_scale), np.empty(5)
+    for x in window:
+        z = (x - loc) * shrink
+        position = z * size / period
+        node = math.floor(position)
+        u = position - node
+        v = 1 - u
+        a, b, c, d = (node - 1) % size, node % size, (node + 1) % size, (node + 2) % size
+        wa, wb, wc, wd = v**3 / 6, 2 / 3 + u * u * (u / 2 - 1), 2 / 3 + v * v * (v / 2 - 1), u**3 / 6
+        f = splines[0]
+        density = wa * f[a] + wb * f[b] + wc * f[c] + wd * f[d]
+        if not density > _FLOOR * period / size:
+            value += math.log(_FLOOR * period / size)
+            continue
+        value += math.log(density)
+        rise = (u * u * f[d] - v * v * f[a]) / 2 + u * (1.5 * u - 2) * f[b] + v * (2 - 1.5 * v) * f[c]
+        by_z = rise / density * size / period
+        score[0], score[1] = -by_z * shrink, -z * by_z - 1
+        for row in range(1, 4):
+            f = splines[row]
+            score[row + 1] = (wa * f[a] + wb * f[b] + wc * f[c] + wd * f[d]) / density
+        for i in range(5):
+            slope[i] += score[i]
+            for j in range(5):
+                outer[i, j] += score[i] * score[j]
+    return value
+
+
+def _objective(data: Any) -> Objective:
+    """In (mean, log standard deviation, alpha, log lambda_plus, log lambda_minus)."""
+    lowest, highest = data.min(axis=1).astype(float), data.max(axis=1).astype(float)
+
+    def objective(rows: Indices, point: Array) -> tuple[Array, Array, Array]:
+        value, slope, outer = np.full(len(rows), -np.inf), np.zeros((len(rows), 5)), np.zeros((len(rows), 5, 5))
+        loc, log_scale, alpha = point[:, :3].T
+        plus, minus = np.exp(point[:, 3:].T)
+        # The transform wraps each tail round onto the other's data, so it must have died away by then.
+        down, up = (loc - lowest[rows]) * np.exp(-log_scale), (highest[rows] - loc) * np.exp(-log_scale)
+        periods = np.maximum(down, 0) + np.maximum(up, 0) + 3 + 7 / np.minimum(plus, minus)
+        for k in np.flatnonzero(periods < 1e5):
+            cf = spectrum(2 * np.pi / periods[k], _DEPTH, _MOST_FREQUENCIES, alpha[k], plus[k], minus[k])
+            if cf.shape[1] < _MOST_FREQUENCIES:
+                size = 2 ** math.ceil(math.log2(max(2.5 * cf.shape[1], 8 * periods[k])))
+                splines = fft.irfft(_spline_terms(cf, size), size)
+                value[k] = _read(data[rows[k]], loc[k], log_scale[k], splines, periods[k], slope[k], outer[k])
+        return value, slope, outer
+
+    return objective
+
+
+@dataclass(frozen=True, kw_only=True)
+class TemperedStable(BatchModel):
+    """Classical tempered stable law, by maximum likelihood.
+
+    Its jumps have the density C exp(-lambda |z|) / |z|^(1 + alpha), with lambda_plus for rises and lambda_minus for
+    falls, and C such that z has variance 1. So `loc` is the mean and `scale` the standard deviation.
+    """
+
+    _spec_name = "tempered-stable"
+    _fewest_returns = 20
+
+    alpha: float | None = None
+    lambda_plus: float | None = None
+    lambda_minus: float | None = None
+    loc: float | None = None
+    scale: float | None = None
+
+    def __post_init__(self) -> None:
+        check_number(self, "alpha", 0, 2)
+        check_number(self, "lambda_plus", 0.001, 1000, closed=True)
+        check_number(self, "lambda_minus", 0.001, 1000, closed=True)
+        check_location_scale(self)
+
+    def _fit(self, windows: Array) -> tuple[TemperedLaw, Failures]:
+        data, count = Standardised.by_moments(windows), len(windows)
+        lambdas = (self.lambda_plus, self.lambda_minus)
+        ranges = [np.log(_LAMBDAS if pinned is None else (pinned, pinned)) for pinned in lambdas]
+        alphas = _ALPHAS if self.alpha is None else (self.alpha, self.alpha)
+        low, high = search_box(data, self.loc, self.scale, alphas, *((each[0], each[1]) for each in ranges))
+        if self.alpha and self.lambda_plus and self.lambda_minus and self.scale and self.loc is not None:
+            point, converged = low, np.full(count, is_computable(self.alpha, self.lambda_plus, self.lambda_minus))
+        else:
+            # The excess kurtosis of the symmetric law is (2 - alpha)(3 - alpha) / lambda^2.
+            alpha, excess = self.alpha or 1.3, np.square(np.square(data.values, dtype=float)).mean(axis=1) - 3
+            log_lambda = np.log((2 - alpha) * (3 - alpha) / np.maximum(excess, 0.2)) / 2
+            start = np.column_stack([np.tile([0.0, 0.0, alpha], (count, 1)), log_lambda, log_lambda])
+            best = maximise(_objective(data.values), start, low, high, tolerance=2e-5, scoring_steps=3)
+            point, converged = best.point, best.converged
+        plus, minus = (pinned_or(pinned, np.exp(point[:, 3 + k])) for k, pinned in enumerate(lambdas))
+        units = in_units(data, point, self.loc, self.scale)
+        law = TemperedLaw(alpha=point[:, 2].copy(), lambda_plus=plus, lambda_minus=minus, **units)
+        spike = (tied_share(windows) > _MOST_TIED) & (point[:, 2] <= _ALPHAS[0]) & (self.alpha is None)
+        sharp = f"{NOT_CONVERGED}, or the density is too sharp for the Fourier transform"
+        return law, failures_where((spike, COLLAPSED), (~converged, sharp))
