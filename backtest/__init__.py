@@ -8,8 +8,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from backtest.analysis.checks import CHECKS as CHECKS
+    from backtest.analysis.early_warning import parameter_paths as parameter_paths
+    from backtest.analysis.early_warning import var_spread as var_spread
     from backtest.api.fit import fit as fit
     from backtest.api.models import models as models
+    from backtest.api.pool import pool as pool
+    from backtest.api.research import check as check
+    from backtest.api.research import simulate as simulate
     from backtest.api.run import run as run
     from backtest.api.validate import validate as validate
     from backtest.api.write_report import write_report as write_report
@@ -22,17 +28,23 @@ if TYPE_CHECKING:
     from backtest.errors import InputError as InputError
 
 _HOMES = {
+    "CHECKS": "analysis.checks",
     "DataWarning": "errors",
     "InputError": "errors",
     "Result": "engine.result",
+    "check": "api.research",
     "fit": "api.fit",
     "inspect": "data.read",
     "load": "engine.result",
     "models": "api.models",
+    "parameter_paths": "analysis.early_warning",
+    "pool": "api.pool",
     "read_returns": "data.read",
     "run": "api.run",
     "sample_returns": "data.samples",
+    "simulate": "api.research",
     "validate": "api.validate",
+    "var_spread": "analysis.early_warning",
     "write_report": "api.write_report",
 }
 __all__ = list(_HOMES)

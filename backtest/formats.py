@@ -49,3 +49,16 @@ def text(value: Any) -> str:
 
 def counted(how_many: int, noun: str) -> str:
     return f"{how_many:,} {noun}{'' if how_many == 1 else 's'}"
+
+
+def shortened(name: str, most: int) -> str:
+    return name if len(name) <= most else name[: most - 1] + "…"
+
+
+def with_errors(row: Any, *names: str, factor: float = 1) -> list[str]:
+    """Each named field of a row, with its standard error, the field `<name>_se`, in brackets."""
+    pairs = [(factor * getattr(row, name), factor * getattr(row, f"{name}_se")) for name in names]
+    digits = 2 if factor > 1 else 3
+    return [
+        NOTHING if is_blank(value) else f"{fixed(value, digits)} ({fixed(error, digits)})" for value, error in pairs
+    ]

@@ -1,7 +1,7 @@
 """One asset's series, as the reader hands it to the engine and the studies."""
 
 import hashlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,17 @@ class Series:
     @property
     def dated(self) -> bool:
         return self.dates.dtype.kind == "M"
+
+    def span(self, first: Any, last: Any) -> range:
+        """The positions from one day to another, both included. None leaves an end open."""
+        days = self.dates.astype("datetime64[D]") if self.dated else self.dates
+        start = 0 if first is None else int(np.searchsorted(days, np.array(first, days.dtype)))
+        stop = len(days) if last is None else int(np.searchsorted(days, np.array(last, days.dtype), side="right"))
+        return range(start, stop)
+
+    def between(self, first: Any, last: Any) -> "Series":
+        kept = self.span(first, last)
+        return replace(self, dates=self.dates[kept.start : kept.stop], values=self.values[kept.start : kept.stop])
 
     def digest(self, length: int | None = None) -> str:
         """A hash of the first `length` dates and values."""

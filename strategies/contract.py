@@ -3,6 +3,7 @@
 import inspect
 import re
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral, Real
@@ -48,6 +49,16 @@ class Labelled:
             elif value is not None or signature.parameters[key].default is not None:
                 parts.append(f"{key}={option_text(value)}")
         return f"{name}({','.join(parts)})" if parts else name
+
+
+def parts_of(value: Any) -> Iterator[Labelled]:
+    """A model, and the models and filters that were given to it."""
+    if isinstance(value, Labelled):
+        yield value
+        yield from parts_of([*value._given[0], *value._given[1].values()])
+    elif isinstance(value, list | tuple):
+        for each in value:
+            yield from parts_of(each)
 
 
 def option_text(value: Any) -> str:

@@ -15,7 +15,7 @@ from strategies.scipy_laws import ScipyForecast, is_scipy_law
 
 def fit_batch(model: RiskModel, windows: Array, shared: Shared | None = None) -> Batch:
     """The model's forecasts for each row. Nothing that the model raises gets out: it becomes the row's failure."""
-    if _has_batch_path(model) and isinstance(model, BatchModel):
+    if has_batch_path(model) and isinstance(model, BatchModel):
         if hasattr(model, "_fit_sharing"):
             return model._fit_sharing(windows, {} if shared is None else shared)
         if type(model).fit_many is BatchModel.fit_many:
@@ -26,11 +26,11 @@ def fit_batch(model: RiskModel, windows: Array, shared: Shared | None = None) ->
         return Batch(Unfitted(), len(windows), rows, refused)
     usable = windows[rows] if refused else windows.view()
     usable.flags.writeable = False
-    law = _fit_together(model, usable) if _has_batch_path(model) else None
+    law = _fit_together(model, usable) if has_batch_path(model) else None
     return Batch(law or RowByRow.fitted(model, usable), len(windows), rows, refused)
 
 
-def _has_batch_path(model: RiskModel) -> bool:
+def has_batch_path(model: RiskModel) -> bool:
     """False also for a subclass that overrides `fit` alone: its parent's `fit_many` is another model."""
     for owner in type(model).__mro__:
         if "fit_many" in vars(owner) or "fit" in vars(owner):
@@ -69,7 +69,7 @@ def reason_for(error: Exception) -> str:
     return f"{type(error).__name__}: {text}".removesuffix(": ")
 
 
-def _as_forecast(result: Any) -> Any:
+def as_forecast(result: Any) -> Any:
     if is_scipy_law(result):
         return ScipyForecast(result)
     # Arrays and pandas objects have a `var` too, but it is their variance.
@@ -94,7 +94,7 @@ class RowByRow:
         for row, window in enumerate(windows):
             try:
                 with np.errstate(all="ignore"):
-                    forecasts[row] = _as_forecast(model.fit(window))
+                    forecasts[row] = as_forecast(model.fit(window))
             except Exception as error:
                 failures[row] = reason_for(error)
         return cls(forecasts, len(windows), failures)
@@ -149,7 +149,7 @@ class RowByRow:
             unseen = np.concatenate([unseen, new_returns[row]])
             unseen.flags.writeable = False
             try:
-                forecasts[row] = _as_forecast(anchor.update(unseen))
+                forecasts[row] = as_forecast(anchor.update(unseen))
                 waiting[row] = (anchor, unseen)
             except Exception as error:
                 failures[row] = f"update: {reason_for(error)}"

@@ -3,9 +3,9 @@
 import tempfile
 import warnings
 from collections.abc import Iterable
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -19,11 +19,14 @@ from backtest.engine.plan import AssetPlan, Entrant, changes_since, enter, plan_
 from backtest.engine.result import Result, load, new_manifest, write_tables
 from backtest.engine.settings import Day, Settings, as_day
 from backtest.engine.tasks import compute_missing
-from backtest.engine.workers import Progress, map_locally, worker_count
+from backtest.engine.workers import Progress, map_locally, silent, worker_count
 from backtest.errors import DataWarning, InputError
 from backtest.evaluation.cross_section import CrossSection
 from backtest.evaluation.summary import AssetVerdicts, judge_asset
 from backtest.series import Dataset
+
+if TYPE_CHECKING:
+    from backtest.analysis.pooling import Pooling
 
 DEFAULT_MODELS = ("historical", "gaussian", "student-t", "arma-garch+student-t", "arma-garch+gpd")
 _FEW_ASSETS = 8  # these are tested sooner than workers could load pandas and SciPy
@@ -42,6 +45,7 @@ def run(
     tail: str = "lower",
     confidence: Level = 0.95,
     kind: str | None = None,
+    pools: "str | Path | Pooling | None" = None,
     jobs: int = 1,
     scheduler: Any = None,
     seed: int = 0,
@@ -75,19 +79,26 @@ def run(
     if first is not None and last is not None and sorted([first, last]) != [first, last]:
         raise InputError(f"the start, {first}, is after the end, {last}")
     entered = [enter(model, settings) for model in as_models(DEFAULT_MODELS if models is None else models)]
+    unpooled: list[str] = []
+    if pools is not None:
+        from backtest.api.pool import pooled_entrants
+
+        entered += pooled_entrants(pools, dataset.series, settings, unpooled)
     entrants, bare = [entrant for entrant, _ in entered], [model for _, model in entered]
     series = [each if sign > 0 else replace(each, values=0.0 - each.values) for each in dataset.series]
 
     def run_in(folder: Path) -> Result:
         plans, skipped = plan_assets(series, entrants, settings, folder)
+        skipped += unpooled
         for note in skipped:
             warnings.warn(note, DataWarning, stacklevel=3)
         with folders.claimed(folder):
             if earlier := folders.read_manifest(folder):
+                folders.refuse_other_kind(earlier, "run", folder)
                 folders.refuse_loss(changes_since(earlier, plans, entrants), folder, overwrite)
                 plans = reusing(earlier, plans)
-            compute_missing(plans, bare, jobs, scheduler, progress or _silent)
-            _publish(plans, entrants, replace(dataset, notes=dataset.notes + skipped), jobs, progress or _silent)
+            compute_missing(plans, bare, jobs, scheduler, progress or silent)
+            _publish(plans, entrants, replace(dataset, notes=dataset.notes + skipped), jobs, progress or silent)
             result = load(folder)
             if out is not None and report:
                 write_page(result, folder)
@@ -99,10 +110,6 @@ def run(
         return run_in(Path(scratch))._in_memory()
 
 
-def _silent(stage: str, done: int, total: int) -> None:
-    pass
-
-
 def _finish_asset(job: tuple[AssetPlan, Path]) -> tuple[AssetVerdicts, list[dict[str, Any]]]:
     plan, draft = job
     forecasts, following = assemble(plan, draft)
@@ -112,7 +119,8 @@ def _finish_asset(job: tuple[AssetPlan, Path]) -> tuple[AssetVerdicts, list[dict
 def _publish(plans: list[AssetPlan], entrants: list[Entrant], dataset: Dataset, jobs: int, progress: Progress) -> None:
     settings, folder = plans[0].settings, plans[0].folder
     draft = folders.new_draft(folder)
-    across = CrossSection([each.label for each in entrants], settings.confidence, settings.seed)
+    listed = {each.label: each for each in entrants}.values()
+    across = CrossSection([each.label for each in listed], settings.confidence, settings.seed)
     following = []
     finished = map_locally(_finish_asset, ((plan, draft) for plan in plans), jobs if len(plans) > _FEW_ASSETS else 1)
     for done, (verdicts, rows) in enumerate(finished, 1):
@@ -125,7 +133,7 @@ def _publish(plans: list[AssetPlan], entrants: list[Entrant], dataset: Dataset, 
         settings=settings.as_json(),
         seed=settings.seed,
         units="returns" if plans[0].series.is_returns else "values",
-        models=[asdict(each) for each in entrants],
+        models=[each.as_json() for each in listed],
         inputs=dataset.inputs,
         reading=dataset.options,
         assets=[plan.as_json() for plan in plans],

@@ -6,12 +6,23 @@ from typing import Annotated
 
 import typer
 
-from backtest.cli import demo, fit, inspect, models, report, run, validate
+from backtest.cli import check, demo, fit, inspect, models, pool, report, run, simulate, validate
 from backtest.cli.console import note
 from backtest.errors import DataWarning, InputError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (demo.demo, run.run, validate.validate, report.report, fit.fit, inspect.inspect, models.models):
+for command in (
+    demo.demo,
+    run.run,
+    validate.validate,
+    report.report,
+    fit.fit,
+    pool.pool,
+    check.check,
+    simulate.simulate,
+    inspect.inspect,
+    models.models,
+):
     app.command()(command)
 
 

@@ -23,6 +23,7 @@ def fit(
         Path | None, Option(metavar="DIR", help="Write a page of diagnostics, and its tables, here.")
     ] = None,
     seed: f.Seed = None,
+    overwrite: f.Overwrite = None,
     assets: f.Assets = None,
     column: f.Column = None,
     kind: f.Kind = None,

@@ -39,6 +39,8 @@ _WORDS = {
     "ticker": """ticker tickers symbol symbols asset assets instrument security stock name code isin ric sedol cusip
         permno secid id tscode desk portfolio book fund pair symbole titre valeur wertpapier simbolo activo 代码 股票代码
         证券代码 銘柄 銘柄コード コード 종목 종목코드""",
+    "group": """group groups sector sectors gicssector icbsector industry pool category secteur groupe sektor branche
+        gruppe grupo settore 行业 業種 업종""",
     "counter": "obs observation index idx row n no nr t i unnamed0 rownames",
 }
 

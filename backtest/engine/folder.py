@@ -18,9 +18,11 @@ from typing import Any
 import filelock
 
 from backtest.errors import InputError
+from backtest.files import write_text
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
+RUN_COMMANDS = {"run", "validate"}
 UNFINISHED = ".unfinished"
 _LOCK = ".lock"
 _LITTER = {_LOCK, ".DS_Store", "Thumbs.db"}
@@ -37,6 +39,16 @@ def read_manifest(folder: Path) -> dict[str, Any] | None:
     if manifest["format_version"] > FORMAT_VERSION:
         raise InputError(f"{folder} was written in format {manifest['format_version']}; upgrade Tailwalk to open it")
     return manifest
+
+
+def write_manifest(draft: Path, manifest: dict[str, Any]) -> None:
+    write_text(draft / MANIFEST, json.dumps(manifest, indent=2, ensure_ascii=False) + "\n")
+
+
+def refuse_other_kind(earlier: dict[str, Any], command: str, folder: Path) -> None:
+    """Runs replace runs, and studies their own kind, so that no file of the old one is left among the new."""
+    if earlier["command"] != command and not {earlier["command"], command} <= RUN_COMMANDS:
+        raise InputError(f"{folder} was written by `tailwalk {earlier['command']}`, and is left as it is; give another")
 
 
 def refuse_foreign(folder: Path) -> None:

@@ -29,11 +29,17 @@ class Entrant:
     label: str
     window: int
     fingerprint: str
+    assets: frozenset[str] | None = None  # where a model differs by asset, several entrants share its label
+
+    def as_json(self) -> dict[str, Any]:
+        return {"label": self.label, "window": self.window, "fingerprint": self.fingerprint}
 
 
 def enter(model: RiskModel, settings: Settings) -> tuple[Entrant, RiskModel]:
     """The entry, and the model to walk: the engine itself cuts windows, so that they can expand."""
     window, bare = (model.window, model.model) if isinstance(model, Windowed) else (settings.window, model)
+    if (needed := getattr(bare, "_longest_window", 0)) > window:
+        raise InputError(f"{model.label} has a member with a window of {needed}; add @{needed} to the whole model")
     return Entrant(str(model.label), window, fingerprint(model)), bare
 
 
@@ -91,8 +97,9 @@ def plan_assets(
     plans: list[AssetPlan] = []
     notes = []
     for series in all_series:
-        able = {k: each for k, each in enumerate(entrants) if settings.forecast_days(series, each.window)}
-        unable = [each for k, each in enumerate(entrants) if k not in able]
+        meant = {k: each for k, each in enumerate(entrants) if each.assets is None or series.name in each.assets}
+        able = {k: each for k, each in meant.items() if settings.forecast_days(series, each.window)}
+        unable = [each for k, each in meant.items() if k not in able]
         if unable:
             window, size = min(each.window for each in unable), len(series.values)
             why = f"its {size} returns leave no day after a window of {window}"

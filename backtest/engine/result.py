@@ -1,6 +1,5 @@
 """A finished run, in memory or in its folder."""
 
-import json
 import platform
 import warnings
 from dataclasses import dataclass, field
@@ -14,10 +13,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from backtest import formats as fmt
 from backtest.engine import folder as folders
 from backtest.engine.tables import part_path, write_part
 from backtest.errors import DataWarning, InputError
-from backtest.files import write_csv, write_text
+from backtest.files import write_csv
 
 DATASETS = ("forecasts", "parameters")
 _PACKAGES = ("tailwalk", "numpy", "scipy", "pandas", "numba", "pyarrow", "statsmodels", "arch")
@@ -107,6 +107,8 @@ class Result:
             earlier = folders.read_manifest(folder)
             if earlier == self.manifest:
                 return
+            if earlier:
+                folders.refuse_other_kind(earlier, self.manifest["command"], folder)
             essentials = ("command", "settings", "models", "assets") if earlier else ()
             changed = [key for key in essentials if earlier and earlier[key] != self.manifest[key]]
             folders.refuse_loss([f"it differs in its {key}" for key in changed], folder, overwrite)
@@ -117,9 +119,17 @@ class Result:
             write_tables(draft, self._tables, self.manifest)
             folders.publish(draft, folder)
 
+    def _repr_html_(self) -> str:
+        """For notebooks. pandas escapes the names."""
+        main = ["model", "level", "assets", "passed", "pooled_rate", "failed_fits", "mean_rank", "relative_loss"]
+        percent = {"pooled_rate": fmt.rate, "level": fmt.level, "mean_rank": fmt.fixed, "relative_loss": fmt.number}
+        table = self.cross_section.sort_values(["level", "relative_loss"], ascending=[False, True])[main]
+        head = f"<p>Tailwalk run of {fmt.counted(len(self._assets), 'asset')}; <code>.summary</code> has each.</p>"
+        return head + table.to_html(index=False, formatters=percent, na_rep=fmt.NOTHING)
+
     def __repr__(self) -> str:
         shown = self.cross_section.iloc[:, :6].to_string(index=False)
-        return f"Tailwalk run of {len(self._assets)} asset(s)\n{shown}"
+        return f"Tailwalk run of {fmt.counted(len(self._assets), 'asset')}\n{shown}"
 
 
 def _stamp(folder: Path) -> tuple[int, int] | None:
@@ -147,7 +157,7 @@ def write_tables(draft: Path, tables: dict[str, pd.DataFrame], manifest: dict[st
     for name, table in tables.items():
         write_csv(table, draft / f"{name}.csv")
         table.to_parquet(draft / "tables" / f"{name}.parquet", index=False)
-    write_text(draft / folders.MANIFEST, json.dumps(manifest, indent=2, ensure_ascii=False) + "\n")
+    folders.write_manifest(draft, manifest)
 
 
 def load(folder: str | Path) -> Result:
@@ -158,6 +168,10 @@ def load(folder: str | Path) -> Result:
         raise InputError(f"the run in {folder} is unfinished; repeat its command to go on where it stopped")
     if manifest is None:
         raise InputError(f"{folder} holds no Tailwalk run: it has no {folders.MANIFEST} of ours")
+    if manifest["command"] not in folders.RUN_COMMANDS:
+        raise InputError(
+            f"{folder} holds no run, but the output of `tailwalk {manifest['command']}`; see its report.html"
+        )
     if unfinished:
         warnings.warn(
             f"{folder} has an unfinished update; this is the whole run from before it", DataWarning, stacklevel=2

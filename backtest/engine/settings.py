@@ -30,13 +30,9 @@ class Settings:
 
     def forecast_days(self, series: Series, window: int) -> range:
         """The positions in the series that get a forecast."""
-        first, stop = window, len(series.values)
-        days = series.dates.astype("datetime64[D]") if series.dated else series.dates
-        if self.start is not None:
-            first = max(first, int(np.searchsorted(days, np.array(self.start, days.dtype))))
-        if self.end is not None:
-            stop = int(np.searchsorted(days, np.array(self.end, days.dtype), side="right"))
-        return range(first, max(first, stop))
+        span = series.span(self.start, self.end)
+        first = max(window, span.start)
+        return range(first, max(first, span.stop))
 
 
 def as_day(given: Day, what: str, dated: bool = True) -> str | int | None:

@@ -22,20 +22,10 @@ import joblib
 
 import strategies
 from backtest.errors import InputError
-from strategies.contract import Labelled, RiskModel
+from strategies.contract import RiskModel, parts_of
 from strategies.plugins import LOADED_FILES, PluginFile
 
 _OURS = ("strategies", "backtest")
-
-
-def _parts(value: Any) -> Iterator[Labelled]:
-    """A model, and the models and filters that were given to it."""
-    if isinstance(value, Labelled):
-        yield value
-        yield from _parts([*value._given[0], *value._given[1].values()])
-    elif isinstance(value, list | tuple):
-        for each in value:
-            yield from _parts(each)
 
 
 def _is_ours(kind: type) -> bool:
@@ -43,7 +33,7 @@ def _is_ours(kind: type) -> bool:
 
 
 def _user_classes(model: RiskModel) -> list[type]:
-    return [kind for part in _parts(model) for kind in type(part).__mro__ if not _is_ours(kind)]
+    return [kind for part in parts_of(model) for kind in type(part).__mro__ if not _is_ours(kind)]
 
 
 def _is_installed(path: str) -> bool:
@@ -117,9 +107,9 @@ def fingerprint(model: RiskModel) -> str:
             evidence += [_code_text(code).encode() for code in methods]
         if kind.__module__ not in sources:
             evidence.append(_pickled(kind))
-    for part in _parts(model):
+    for part in parts_of(model):
         if not _is_ours(type(part)):
-            own = {k: v for k, v in vars(part).items() if k not in ("label", "_given") and not list(_parts(v))}
+            own = {k: v for k, v in vars(part).items() if k not in ("label", "_given") and not list(parts_of(v))}
             try:
                 evidence.append(str(joblib.hash(own)).encode())
             except Exception:

@@ -21,6 +21,10 @@ Outcome = TypeVar("Outcome")
 Progress = Callable[[str, int, int], None]
 
 
+def silent(stage: str, done: int, total: int) -> None:
+    """The progress of a caller who asked for none."""
+
+
 def worker_count(jobs: int) -> int:
     if isinstance(jobs, bool) or not isinstance(jobs, int) or (jobs < 1 and jobs != -1):
         raise InputError(f"jobs must be a number of workers, or -1 for all cores, not {jobs!r}")

@@ -1,7 +1,7 @@
 """What the pages share: escaped templates, tables that sort, and embedded figures."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from numbers import Real
@@ -45,6 +45,14 @@ class Image:
         return cls(as_data_url(figure), caption)
 
 
+@dataclass(frozen=True)
+class Section:
+    heading: str
+    text: str
+    tables: list[HtmlTable]
+    images: list[Image]
+
+
 def verdict_cell(word: Any, hint: str = "") -> Cell:
     if word not in _TONES:
         return Cell("-")
@@ -63,6 +71,7 @@ def html_table(
     formats: Mapping[str, Callable[[Any], str]] | None = None,
     colors: Mapping[str, str] | None = None,
     links: Mapping[str, str] | None = None,
+    prose: Sequence[str] = (),
 ) -> HtmlTable:
     """The frame's columns that `headings` names. Models get their colour, and assets their link."""
 
@@ -70,6 +79,8 @@ def html_table(
         values, show = frame[column].tolist(), (formats or {}).get(column) or formatter(column)
         if column in _JUDGED:
             return [verdict_cell(value) for value in values]
+        if column in prose:
+            return [Cell(value, tone="prose") for value in values]
         if column == "model":
             return [Cell(value, color=(colors or {}).get(value, "")) for value in values]
         if column == "asset":
@@ -90,3 +101,7 @@ def _templates() -> jinja2.Environment:
 
 def render(template: str, **content: Any) -> str:
     return _templates().get_template(template).render(**content)
+
+
+def render_sections(title: str, scope: str, findings: list[str], notes: list[str], sections: list[Section]) -> str:
+    return render("sections.html", title=title, scope=scope, findings=findings, notes=notes, sections=sections)

@@ -1,10 +1,12 @@
 """`report.html`: the answers first, then the cross-section, the assets that most need a look, and the settings."""
 
+import re
 from typing import Any
 
 import pandas as pd
 
 from backtest import formats as fmt
+from backtest.analysis.early_warning import stable_part
 from backtest.engine.result import Result
 from backtest.evaluation.battery import BATTERY
 from backtest.evaluation.outcome import SIGNIFICANCE
@@ -15,6 +17,7 @@ from backtest.report.html import Cell, HtmlTable, Image, html_table, render, ver
 from backtest.report.panel_figures import plot_exceedances_through_time, plot_rates
 from backtest.report.provenance import command_line, versions_line
 from backtest.report.selection import labels, parameters_of, pick_level, style_of, tracks_at, units
+from backtest.report.study_figures import plot_var_spread
 from backtest.report.style import finish, legend, panels
 from backtest.series import day_text
 
@@ -117,6 +120,12 @@ def _asset_images(result: Result, asset: str) -> list[Image]:
         images.append(
             Image.of(figures.plot_spreads(result, asset, reference), "The models' disagreement through time.")
         )
+    for model in filter(stable_part, tracks):
+        twin = re.sub(r"stable(\(.*\))?(?=(@\d+)?$)", "gaussian", model)
+        if twin in tracks:
+            caption = "Early warning: a rising spread says that the tail is growing heavier, whatever volatility does."
+            images.append(Image.of(plot_var_spread(result, model, twin, asset), caption))
+            break
     if any(pd.notna(track.pit).any() for track in tracks.values()):
         images.append(Image.of(figures.plot_pit(result, asset), "Above the band, losses of that depth came too often."))
     return images

@@ -34,7 +34,7 @@ def plot_rates(
     ax.axhline(target, color=INK, linewidth=0.8, linestyle="--")
     ax.set_xlim(-0.7, len(assets) - 0.3)
     ax.update_datalim([(0, 0)])
-    short = [literal(name if len(name) <= 16 else name[:15] + "…") for name in assets]
+    short = [literal(fmt.shortened(name, 16)) for name in assets]
     ax.set_xticks(x if named else [], short if named else [], rotation=90 if len(assets) > 6 else 0, fontsize=8)
     title = f"{model}: {covers.sum()} of {rows['rate'].count()} intervals hold {fmt.level(1 - level)}"
     return finish(ax, title, "" if named else "assets, by rate", "rate (%)")

@@ -71,17 +71,19 @@ def finish(ax: "Axes", title: str, x: str = "", y: str = "") -> Any:
     return ax.get_figure(root=True)
 
 
-def legend(ax: "Axes", below: float = -0.14) -> None:
+def legend(ax: "Axes", below: float = -0.14, whole_figure: bool = False) -> None:
     """Under the axes, where it hides no data."""
     handles = [*ax.lines, *ax.collections, *ax.patches]
     named = [each for each in handles if not re.match(r"_(child\d|nolegend)|$", str(each.get_label()))]
     if named:
         labels = [literal(each.get_label()) for each in named]
-        room = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi * 13
+        room = (0.9 if whole_figure else ax.get_position().width) * ax.figure.bbox.width / ax.figure.dpi * 13
         columns = max(1, min(len(named), int(room / (max(map(len, labels)) + 7))))
-        ax.legend(
-            named, labels, loc="upper left", bbox_to_anchor=(0, below), ncols=columns, frameon=False, fontsize=8.5
-        )
+        look: dict[str, Any] = {"ncols": columns, "frameon": False, "fontsize": 8.5}
+        if whole_figure:
+            ax.figure.legend(named, labels, loc="outside lower left", **look)
+        else:
+            ax.legend(named, labels, loc="upper left", bbox_to_anchor=(0, below), **look)
 
 
 def say_nothing(ax: "Axes", text: str) -> None:

@@ -1,0 +1,189 @@
+"""Estimators measured on samples whose law is known."""
+
+import time
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from backtest.engine.user_code import Parcel, unpack
+from backtest.engine.workers import Progress, map_locally
+from backtest.errors import InputError
+from strategies import GEV, GPD, Filtered, FitError, Hill, PowerLaw, RiskModel, SkewT, Stable, StudentT, TemperedStable
+from strategies.arrays import Array
+from strategies.batched import BatchModel
+from strategies.composed import Composite
+from strategies.fitting import fit_batch
+from strategies.forecasts import Forecast
+
+_CHUNK = 50  # replications that share a seed and a task, whatever the number of workers
+_BURN_IN = 500
+_SHAPES: dict[type, tuple[str, ...]] = {
+    StudentT: ("df",),
+    SkewT: ("df",),
+    Stable: ("alpha",),
+    TemperedStable: ("alpha", "lambda_plus", "lambda_minus"),
+    PowerLaw: ("alpha",),
+    Hill: ("alpha",),
+    GPD: ("xi",),
+    GEV: ("xi",),
+}
+_TAIL_MODELS = (PowerLaw, Hill, GPD, GEV)
+_UNLESS_PINNED = {"loc": 0, "scale": 1, "beta": 0, "gamma": 0}
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """`risk` has a row for each model, window and level, and `parameters` for each model, window and parameter."""
+
+    risk: pd.DataFrame
+    parameters: pd.DataFrame
+    settings: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Design:
+    windows: tuple[int, ...]
+    levels: tuple[float, ...]
+    replications: int
+    garch: tuple[float, float] | None
+    seed: int
+
+
+def true_law(truth: RiskModel) -> Forecast:
+    """The law with its pinned parameters. A tail model is joined to a standard normal body."""
+    if isinstance(truth, Composite):
+        raise InputError(f"--law {truth.label}: give a plain law; --garch ALPHA,BETA adds volatility clustering")
+    if loose := [name for name in _SHAPES.get(type(truth), ()) if getattr(truth, name) is None]:
+        raise InputError(f"--law {truth.label}: pin {' and '.join(loose)}, as in student-t(df=4) or stable(alpha=1.7)")
+    if isinstance(truth, BatchModel) and not isinstance(truth, _TAIL_MODELS):
+        own: Any = truth
+        truth = replace(own, **{name: value for name, value in _UNLESS_PINNED.items() if getattr(own, name, 0) is None})
+    normal = np.random.default_rng(0).permutation(ndtri((np.arange(20_000) + 0.5) / 20_000))
+    try:
+        law = Forecast(fit_batch(truth, normal[None, :]))
+    except FitError as error:
+        raise InputError(f"--law {truth.label} cannot be set up: {error}") from None
+    if not hasattr(law, "sample") or not hasattr(law, "cdf"):
+        raise InputError(f"--law {truth.label} needs sample and cdf")
+    return law
+
+
+def _shock_scale(law: Forecast, garch: tuple[float, float]) -> float:
+    """The law's root mean square, with the outer 0.01% capped so that laws without a variance have one."""
+    size = np.abs(law.sample(200_000, 0))
+    scale = float(np.sqrt(np.mean(np.square(np.minimum(size, np.quantile(size, 0.9999))))))
+    if np.mean(np.log(garch[0] * np.square(size / scale) + garch[1] + 1e-300)) >= 0:
+        raise InputError("with this law the GARCH variance explodes; lower ALPHA or BETA")
+    return scale
+
+
+def _draw(law: Forecast, design: Design, scale: float, size: int, count: int, chunk: int) -> tuple[Array, Array]:
+    """Windows, and the true volatility of the day after each."""
+    rng, length = np.random.default_rng([design.seed, size, chunk]), size + _BURN_IN * bool(design.garch)
+    returns, variance = law.sample(count * length, rng).reshape(count, length), np.ones(count)
+    if design.garch:
+        alpha, beta = design.garch
+        for day in range(length):
+            returns[:, day] *= np.sqrt(variance)
+            variance = 1 - alpha - beta + alpha * np.square(returns[:, day] / scale) + beta * variance
+    return returns[:, -size:], np.sqrt(variance)
+
+
+def _replicate(job: tuple[list[RiskModel] | Parcel, Design, float, int, int, int]) -> list[dict[Any, Array]]:
+    """For each model, what is measured on each replication. All models see the same samples."""
+    given, design, scale, size, count, chunk = job
+    truth, *models = unpack(given) if isinstance(given, Parcel) else given
+    law = true_law(truth)
+    windows, volatility = _draw(law, design, scale, size, count, chunk)
+    measured, missing = [], np.full(count, np.nan)
+    for model in models:
+        fit_batch(model, windows[:1]).var(design.levels[0])  # loads its kernels, which is not timed
+        began = time.perf_counter()
+        batch = fit_batch(model, windows)
+        var = {level: batch.var(level) for level in design.levels}
+        found: dict[Any, Array] = {"seconds": np.full(count, (time.perf_counter() - began) / count)} | batch.params
+        for level in design.levels:
+            es = batch.es(level) if hasattr(batch, "es") else missing
+            true_es = law.es(level) if hasattr(law, "es") else np.nan
+            with np.errstate(all="ignore"):
+                found["var", level] = var[level] / (volatility * law.var(level)) - 1
+                found["es", level] = es / (volatility * true_es) - 1 if np.isfinite(true_es) else missing
+            found["infinite", level] = np.isinf(es).astype(float)
+            found["exceedance", level] = law.cdf(np.nan_to_num(-var[level] / volatility))
+        measured.append(found)
+    return measured
+
+
+def _mean(values: Array, name: str) -> dict[str, float]:
+    if len(values) < 2:
+        return {name: np.nan, f"{name}_se": np.nan}
+    return {name: values.mean(), f"{name}_se": values.std(ddof=1) / np.sqrt(len(values))}
+
+
+def _errors(errors: Array, prefix: str) -> dict[str, float]:
+    errors = errors[np.isfinite(errors)]
+    square, square_se = _mean(np.square(errors), "").values()
+    rmse = {f"{prefix}rmse": np.sqrt(square), f"{prefix}rmse_se": square_se / (2 * np.sqrt(square) or 1)}
+    return _mean(errors, f"{prefix}bias") | rmse
+
+
+def shared_parameters(truth: RiskModel, params: dict[str, float], model: RiskModel, garch: Any) -> dict[str, float]:
+    """The true values of those parameters of the model that mean the same in the true law."""
+    inner = model.model if isinstance(model, Filtered) else model
+    shared = {"beta1": garch[1]} if garch else {}
+    if type(inner) is type(truth) or not isinstance(inner, BatchModel):
+        in_units = ("loc", "scale") if garch or inner is not model else ()
+        counts = ("tail_constant", "threshold", "excesses", "losses", "k", *in_units)
+        shared |= {name: value for name, value in params.items() if name not in counts}
+    elif isinstance(inner, _TAIL_MODELS) and not garch:
+        index = params["df"] if isinstance(truth, StudentT) else np.nan
+        if isinstance(truth, Stable | PowerLaw | Hill) and params["alpha"] != 2 and params.get("beta") != 1:
+            index = params["alpha"]
+        shared |= {"alpha": index, "xi": 1 / index} if np.isfinite(index) else {}
+    pinned = [name for name in shared if isinstance(inner, BatchModel) and getattr(inner, name, None) is not None]
+    return {name: value for name, value in shared.items() if name not in pinned}
+
+
+def measure(truth: RiskModel, models: list[RiskModel], design: Design, jobs: int, progress: Progress) -> Simulation:
+    law = true_law(truth)
+    scale = _shock_scale(law, design.garch) if design.garch else 1.0
+    counts = np.diff([*range(0, design.replications, _CHUNK), design.replications])
+    tasks = [(design, scale, size, int(count), chunk) for size in design.windows for chunk, count in enumerate(counts)]
+    # The first task runs here, so that kernels are compiled once and workers load them.
+    outcomes, everyone = [_replicate(([truth, *models], *tasks[0]))], [truth, *models]
+    given = Parcel.of(everyone) if jobs > 1 else everyone
+    for outcome in map_locally(_replicate, ((given, *task) for task in tasks[1:]), jobs):
+        outcomes.append(outcome)
+        progress("samples", len(outcomes), len(tasks))
+    risk, parameters = [], []
+    for number, model in enumerate(models):
+        for place, size in enumerate(design.windows):
+            chunks = [each[number] for each in outcomes[place * len(counts) : (place + 1) * len(counts)]]
+            found = {
+                key: np.concatenate([each.get(key, np.full(len(each["seconds"]), np.nan)) for each in chunks])
+                for key in dict.fromkeys(key for each in chunks for key in each)
+            }
+            who = {"model": model.label, "window": size}
+            risk += [who | _risk_row(found, level) for level in design.levels]
+            for name, value in shared_parameters(truth, law.params, model, design.garch).items():
+                if name in found:
+                    parameters.append(who | {"parameter": name, "truth": value} | _errors(found[name] - value, ""))
+    columns = ["model", "window", "parameter", "truth", "bias", "bias_se", "rmse", "rmse_se"]
+    settings = {"law": truth.label, "models": [model.label for model in models]} | vars(design)
+    return Simulation(pd.DataFrame(risk), pd.DataFrame(parameters, columns=columns), settings)
+
+
+def _risk_row(found: dict[Any, Array], level: float) -> dict[str, float]:
+    ok = np.isfinite(found["var", level])
+    return (
+        {"level": level, "replications": len(ok)}
+        | _errors(found["var", level], "var_")
+        | _errors(found["es", level], "es_")
+        | {"es_infinite_rate": found["infinite", level][ok].mean() if ok.any() else np.nan}
+        | _mean(found["exceedance", level][ok], "exceedance")
+        | _mean(1.0 - ok, "failure_rate")
+        | {"seconds_per_fit": found["seconds"].mean()}
+    )

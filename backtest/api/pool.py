@@ -1,0 +1,120 @@
+"""Pooled alpha and risk classes, and the pooled model in a walk."""
+
+import hashlib
+import json
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from backtest.analysis.pooling import Pooling, pool_alphas
+from backtest.api import studies
+from backtest.conventions import Level, as_level, tail_sign
+from backtest.data.frames import Returns, as_dataset
+from backtest.data.groups import read_groups
+from backtest.engine.folder import read_manifest
+from backtest.engine.plan import Entrant, enter
+from backtest.engine.settings import Day, Settings, as_day
+from backtest.engine.workers import Progress, silent, worker_count
+from backtest.errors import DataWarning, InputError
+from backtest.series import Series, day_text
+from strategies import RiskModel, Stable
+
+POOLED = "pooled-alpha"
+_FEW_ASSETS = 1000  # these are fitted sooner than workers could start
+
+
+def _period(given: str | tuple[Day, Day], what: str, dated: bool) -> list[Any]:
+    parts = given.split(":") if isinstance(given, str) else list(given)
+    if len(parts) != 2 or not all(part not in ("", None) for part in parts):
+        raise InputError(f"--{what} takes a first and a last day, as in 1997-03-18:2017-03-18, not {given!r}")
+    period = [as_day(parts[0], f"--{what}: the start", dated), as_day(parts[1], f"--{what}: the end", dated)]
+    if sorted(period) != period:
+        raise InputError(f"--{what}: the start, {period[0]}, is after the end, {period[1]}")
+    return period
+
+
+def pool(
+    returns: Returns,
+    groups: str | Path | Mapping[str, str] | pd.Series,
+    *,
+    calibrate: str | tuple[Day, Day],
+    evaluate: str | tuple[Day, Day],
+    group_column: str | None = None,
+    level: Level = 0.975,
+    tail: str = "lower",
+    jobs: int = 1,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> Pooling:
+    """Give each asset its group's median stable alpha, and compare the ES that follows with six other methods'.
+
+    `groups` is a file or a mapping from asset to group. Returns are in decimals; zeros are left out, as in the paper.
+    """
+    dataset, sign, jobs = as_dataset(returns), tail_sign(tail), worker_count(jobs)
+    inputs, notes, dated = list(dataset.inputs), list[str](), dataset.series[0].dated
+    settings = {"calibrate": _period(calibrate, "calibrate", dated), "evaluate": _period(evaluate, "evaluate", dated)}
+    if settings["evaluate"][0] <= settings["calibrate"][1]:
+        notes.append("the periods overlap, so the comparison is not out of sample")
+    if isinstance(groups, str | Path):
+        known = read_groups(groups, [each.name for each in dataset.series], group_column, inputs, notes)
+    else:
+        known = {str(asset): str(group) for asset, group in groups.items() if pd.notna(group)}
+    chosen = settings | {"level": as_level(level), "tail": tail}
+    same = studies.identity(chosen, dataset) | {"groups": known}
+    if out is not None:
+        studies.refuse_other(Path(out), "pool", same, overwrite)
+    series = [replace(each, values=sign * each.values) for each in dataset.series]
+    found = pool_alphas(series, known, chosen, jobs if len(series) > _FEW_ASSETS else 1, progress or silent)
+    for note in notes + found.notes:
+        warnings.warn(note, DataWarning, stacklevel=2)
+    found = replace(found, notes=notes + found.notes + dataset.notes)
+    if out is not None:
+        from backtest.report.study_pages import render_pooling
+
+        files = {f"{name}.csv": getattr(found, name) for name in ("assets", "pools", "differences", "backtest")}
+        files["report.html"] = render_pooling(found)
+        more = {"alphas": _alphas(found), "inputs": inputs, "notes": found.notes}
+        studies.store(Path(out), "pool", same, files, overwrite, **more)
+    return found
+
+
+def _alphas(found: Pooling) -> dict[str, float]:
+    return found.pools.set_index("group")["alpha"].dropna().to_dict()
+
+
+def pooled_entrants(
+    pools: str | Path | Pooling, series: list[Series], settings: Settings, notes: list[str]
+) -> list[tuple[Entrant, RiskModel]]:
+    """One entrant for each group, all under one label, each for its own assets."""
+    if isinstance(pools, Pooling):
+        alphas, groups, end = _alphas(pools), pools.groups, pools.settings["calibrate"][1]
+    elif (stored := read_manifest(Path(pools))) and stored["command"] == "pool":
+        alphas, groups, end = stored["alphas"], stored["groups"], stored["settings"]["calibrate"][1]
+    else:
+        raise InputError(f"--pools {pools} is not a folder written by `tailwalk pool`")
+    if isinstance(end, str) != series[0].dated:
+        raise InputError("--pools: one of the two data sets has dates and the other has none")
+    members = [each for each in series if groups.get(each.name) in alphas]
+    if not members:
+        raise InputError("--pools: none of these assets is in a group that has an alpha")
+    if outside := [each.name for each in series if groups.get(each.name) not in alphas]:
+        notes.append(f"skipped for {POOLED}, as they are in no group that has an alpha: {', '.join(outside)}")
+    for each in members:
+        days = settings.forecast_days(each, settings.window)
+        if days and days.start < len(each.between(None, end).values):
+            raise InputError(
+                f"--pools: the alphas were calibrated on returns up to {end}, so a forecast of {each.name} for "
+                f"{day_text(each.dates[days.start])} would look ahead; give a --start after {end}"
+            )
+    code = enter(Stable(), settings)[0].fingerprint
+    fingerprint = hashlib.sha256(json.dumps([code, alphas, groups], sort_keys=True).encode()).hexdigest()[:24]
+    return [
+        (Entrant(POOLED, settings.window, fingerprint, assets), Stable(alpha=alpha))
+        for group, alpha in alphas.items()
+        if (assets := frozenset(each.name for each in members if groups[each.name] == group))
+    ]

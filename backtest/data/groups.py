@@ -1,0 +1,61 @@
+"""Read which group each asset belongs to."""
+
+from collections import Counter
+from pathlib import Path
+
+from backtest.data.grid import read_grid
+from backtest.data.options import ReadOptions
+from backtest.data.sources import Source, sources
+from backtest.data.typed import from_parquet
+from backtest.data.vocabulary import is_a, plain
+from backtest.errors import InputError
+
+_MISSING = ("", "n/a", "#n/a", "null", "nan", "none", "-", ".")
+Row = tuple[int, list[str]]  # a line and its cells
+
+
+def _rows(source: Source, notes: list[str]) -> list[Row]:
+    if source.format == "parquet":
+        table = from_parquet(source, ReadOptions(), notes)
+        body = zip(*(table.text(column).to_pylist() for column in range(table.width)), strict=True)
+        return list(enumerate([table.headers[-1], *map(list, body)]))
+    grid = read_grid(source, ReadOptions(), notes)
+    return [(int(grid.lines[row]), grid.row(row)) for row in range(len(grid.lines)) if grid.lengths[row]]
+
+
+def _group_column(name: str, headings: list[str], others: list[int], wanted: str | None) -> int:
+    named = [column for column in others if column < len(headings)]
+    if wanted is not None:
+        found = [k for k in named if plain(headings[k]) == plain(wanted)] or [k for k in others if str(k + 1) == wanted]
+    else:
+        found = others if len(others) == 1 else [k for k in named if is_a("group", headings[k])]
+    if len(found) != 1:
+        has = ", ".join(headings[k] if k in named else f"column {k + 1}" for k in others) or "no other column"
+        raise InputError(f"{name}: which column holds the groups? Beside the assets it has {has}; give --group-column")
+    return found[0]
+
+
+def read_groups(
+    path: str | Path, assets: list[str], column: str | None, inputs: list[dict[str, str]], notes: list[str]
+) -> dict[str, str]:
+    """Each asset's group. The column of assets is the one that names most of those in the data."""
+    loose, groups = {asset.casefold(): asset for asset in assets} | {asset: asset for asset in assets}, dict[str, str]()
+    for source in sources(path, inputs, notes):
+        rows = _rows(source, notes)
+        matches = Counter(k for _, cells in rows for k, cell in enumerate(cells) if cell.casefold() in loose)
+        if not matches:
+            raise InputError(f"{source.name} names none of the data's assets ({', '.join(assets[:5])}, ...)")
+        key = matches.most_common(1)[0][0]
+        first = next(k for k, (_, cells) in enumerate(rows) if key < len(cells) and cells[key].casefold() in loose)
+        above = [k for k in range(first) if len(rows[k][1]) > max(key, 1)]
+        worded = [k for k in above if any(is_a(role, cell) for cell in rows[k][1] for role in ("ticker", "group"))]
+        heading = (worded or above or [-1])[0]
+        body = rows[heading + 1 :]
+        filled = {k for _, cells in body for k, cell in enumerate(cells) if cell and len(cells) > 1} - {key}
+        at = _group_column(source.name, rows[heading][1] if heading >= 0 else [], sorted(filled), column)
+        for line, cells in body:
+            if len(cells) > max(key, at) and cells[key] and cells[at].casefold() not in _MISSING:
+                asset = loose.get(cells[key]) or loose.get(cells[key].casefold(), cells[key])
+                if groups.setdefault(asset, cells[at]) != cells[at]:
+                    raise InputError(f"{source.name}, line {line}: {asset} is in both {groups[asset]} and {cells[at]}")
+    return groups
