@@ -1,6 +1,7 @@
 """Array types, and the unit-free form in which windows are fitted."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,7 +25,7 @@ class Standardised:
     sees the very same numbers whatever the units, so it cannot end on another spot of a flat likelihood.
     """
 
-    values: NDArray[np.float32]
+    values: NDArray[Any]
     center: Array
     spread: Array
 

@@ -16,6 +16,11 @@ _HALVINGS = 26
 _RAREST = 1e-15
 
 
+def _mean(arrays: list[Array]) -> Array:
+    """Added in order, so that a row rounds alike in every batch."""
+    return sum(arrays[1:], arrays[0]) / len(arrays)
+
+
 @dataclass(frozen=True, eq=False)
 class _AverageLaw:
     """The law whose quantile function is the mean of its members'. It has what all of them have."""
@@ -29,13 +34,13 @@ class _AverageLaw:
         return {row: f"{label}: {reason}" for label, member in named for row, reason in member.failures.items()}
 
     def var(self, level: Array | float) -> Array:
-        return sum(member.var(level) for member in self.members) / np.float64(len(self.members))
+        return _mean([member.var(level) for member in self.members])
 
     def sample(self, n: int, rng: np.random.Generator) -> Array:
         return -self.var(rng.uniform(_RAREST, 1 - _RAREST, (n, self.members[0].size)))
 
     def _es(self, level: float) -> Array:
-        return sum(member.es(level) for member in self.members) / np.float64(len(self.members))
+        return _mean([member.es(level) for member in self.members])
 
     def _cdf(self, x: Array) -> Array:
         """By bisection in the log odds, between the least and the greatest of the members' cdfs."""

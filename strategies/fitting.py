@@ -20,7 +20,7 @@ def fit_batch(model: RiskModel, windows: Array, shared: Shared | None = None) ->
             return model._fit_sharing(windows, {} if shared is None else shared)
         if type(model).fit_many is BatchModel.fit_many:
             return model.fit_many(windows)
-    refused = failures_where((~np.isfinite(windows).all(axis=1), "the window holds NaN or infinity"))
+    refused = failures_where((np.count_nonzero(~np.isfinite(windows), axis=1) > 0, "the window holds NaN or infinity"))
     rows = np.delete(np.arange(len(windows)), list(refused))
     if not len(rows):
         return Batch(Unfitted(), len(windows), rows, refused)

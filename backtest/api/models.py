@@ -19,7 +19,7 @@ def _option(kind: type, option: inspect.Parameter) -> str:
 
 
 def models() -> pd.DataFrame:
-    """The built-in models and filters, and installed models, with their options. Of choices, the first is the default."""
+    """The models and filters, built in or installed, with their options. Of choices, the first is the default."""
     rows = [
         {
             "kind": kind,

@@ -31,7 +31,7 @@ def _period(given: str | tuple[Day, Day], what: str, dated: bool) -> list[Any]:
     parts = given.split(":") if isinstance(given, str) else list(given)
     if len(parts) != 2 or not all(part not in ("", None) for part in parts):
         raise InputError(f"--{what} takes a first and a last day, as in 1997-03-18:2017-03-18, not {given!r}")
-    period = [as_day(parts[0], f"--{what}: the start", dated), as_day(parts[1], f"--{what}: the end", dated)]
+    period: list[Any] = [as_day(parts[0], f"--{what}: the start", dated), as_day(parts[1], f"--{what}: the end", dated)]
     if sorted(period) != period:
         raise InputError(f"--{what}: the start, {period[0]}, is after the end, {period[1]}")
     return period

@@ -23,7 +23,10 @@ from backtest.evaluation.summary import judge_asset
 from backtest.series import day_text
 
 MODEL = "reported"
-_SAME_DAY = "each row's VaR is compared with the P&L of the same row; if it is dated the evening before, give --var-evening-before"
+_SAME_DAY = (
+    "each row's VaR is compared with the P&L of the same row; if it is dated the evening before, give "
+    "--var-evening-before"
+)
 _NEXT_DAY = "each row's VaR is compared with the P&L of the next row"
 _NEXT_COLUMNS = ["asset", "model", "level", "tail", "after_date", "fit_date", "var", "es", "var_share", "status"]
 
@@ -127,7 +130,8 @@ def validate(
         forecasts = _forecasts(name, frame, limits, made_on)
         if missing := forecasts.loc[forecasts["status"] != OK, "date"].nunique():
             notes.append(
-                f"{name}: {fmt.counted(missing, 'day')} without P&L or VaR: left out of the tests, and regulatory exceptions"
+                f"{name}: {fmt.counted(missing, 'day')} without P&L or VaR: left out of the tests, and counted as "
+                "regulatory exceptions"
             )
         across.add(judge_asset(forecasts, confidence, seed))
         parts["forecasts", index] = table = pa.Table.from_pandas(

@@ -27,7 +27,9 @@ def show_notes(notes: Sequence[str]) -> None:
     for each in notes[:_MOST_NOTES]:
         note(f"note: {each}")
     if len(notes) > _MOST_NOTES:
-        note(f"note: and {len(notes) - _MOST_NOTES} more; `tailwalk inspect` shows them all")
+        note(
+            f"note: and {len(notes) - _MOST_NOTES} more; the report has them all, as has `tailwalk inspect` for prices"
+        )
 
 
 def _console() -> Any:
@@ -103,7 +105,7 @@ def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
             if stage not in stages:
                 stages[stage] = bar.add_task(stage)
             bar.update(stages[stage], completed=done, total=total)
-        elif time.monotonic() - last_line > _SECONDS_BETWEEN_LOG_LINES:
+        elif done < total and time.monotonic() - last_line > _SECONDS_BETWEEN_LOG_LINES:
             last_line = time.monotonic()
             note(f"{stage}: {done:,} of {total:,}")
 

@@ -55,12 +55,16 @@ def given(flags: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in flags.items() if value is not None}
 
 
+def on_all_cores(flags: dict[str, Any]) -> dict[str, Any]:
+    return {"jobs": -1, **flags}
+
+
 def take_read_options(flags: dict[str, Any]) -> "ReadOptions":
     """Moves the reader's flags out of `flags`."""
     from backtest.data.options import ReadOptions
 
     options = {name: flags.pop(name) for name in _READING if name in flags}
-    return ReadOptions(**options | {"assets": tuple(options.get("assets", ()))})
+    return ReadOptions(tuple(options.pop("assets", ())), **options)
 
 
 def take_dataset(flags: dict[str, Any]) -> "Dataset":

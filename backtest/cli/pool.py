@@ -42,7 +42,7 @@ def pool(
 
     dataset = f.take_dataset(flags)
     with progress_bar() as progress:
-        found = pool_groups(dataset, **{"jobs": -1} | flags, progress=progress)
+        found = pool_groups(dataset, **f.on_all_cores(flags), progress=progress)
     say(pooling_scope(found) + "\n")
     rows = [[*row[:3], *(fmt.fixed(each, 3) for each in row[3:])] for row in found.pools.to_numpy()]
     show_table(["group", "assets", "calibrated", "alpha (median)", "mean", "lowest", "highest"], rows)

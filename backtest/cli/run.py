@@ -74,7 +74,7 @@ def walk_and_show(dataset: Any, flags: dict[str, Any]) -> None:
 
     try:
         with progress_bar() as progress:
-            result = walk(dataset, **{"jobs": -1} | flags, progress=progress)
+            result = walk(dataset, **f.on_all_cores(flags), progress=progress)
     except KeyboardInterrupt:
         note("Stopped. Finished work is kept: repeat the command to go on.")
         raise SystemExit(130) from None

@@ -30,7 +30,7 @@ def simulate(
     from backtest.report.study_pages import risk_rows, simulation_scope
 
     with progress_bar() as progress:
-        found = measure(**{"jobs": -1} | flags, progress=progress)
+        found = measure(**f.on_all_cores(flags), progress=progress)
     say(simulation_scope(found))
     for level, rows in found.risk.groupby("level"):
         say(f"\nAt {fmt.level(level)}, in percent: the target for exceedance is {100 * (1 - level):.10g}", bold=True)

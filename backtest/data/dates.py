@@ -137,7 +137,7 @@ def _most_orderly(readings: dict[str, Stamps]) -> str | None:
     steps = {order: np.abs(np.diff(days) / DAY) for order, days in readings.items()}
     if not all(each.any() for each in steps.values()):
         return None
-    wandering = {order: steps[order].sum() / (np.ptp(days) / DAY) for order, days in readings.items()}
+    wandering = {order: steps[order].sum() / ((days.max() - days.min()) / DAY) for order, days in readings.items()}
     straight = [order for order in readings if wandering[order] < 1.5 * min(wandering.values())]
     if len(straight) > 1:
         straight = [order for order in straight if steps[order].max() <= 10 * np.median(steps[order])]

@@ -2,7 +2,7 @@
 
 import json
 import warnings
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ from backtest.data.vocabulary import is_a
 from backtest.errors import DataWarning, InputError
 from backtest.series import Dataset, Series, day_text
 
-Returns = pd.DataFrame | pd.Series | ArrayLike | Dataset
+Returns: TypeAlias = pd.DataFrame | pd.Series | ArrayLike | Dataset
 _ORIGIN = "tailwalk"  # in a frame's attrs, as JSON text, which pandas copies for nothing and can store
 
 

@@ -32,7 +32,7 @@ def _looks_like_returns(values: Values) -> bool:
 
 
 def _is_gross_return(values: Values) -> bool:
-    return len(values) >= 100 and abs(np.median(values) - 1) < 0.02 and _persistence(values) < 0.25
+    return bool(len(values) >= 100 and abs(np.median(values) - 1) < 0.02 and _persistence(values) < 0.25)
 
 
 def guess_kind(columns: list[tuple[Column, Values]], wanted: list[str]) -> dict[str, str]:

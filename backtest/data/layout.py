@@ -33,7 +33,7 @@ def read_tables(source: Source, options: ReadOptions, notes: list[str]) -> list[
     for number, first in enumerate(dated, 1):
         part = grid.part(first, max(gaps))
         table = _table(part, _types(part, options), f"{source.stem} {number}", options, notes)
-        above = [part.row(row)[0] for row in np.flatnonzero((part.lines < table.lines[0]) & (part.lengths > 0))]
+        above = [part.row(int(row))[0] for row in np.flatnonzero((part.lines < table.lines[0]) & (part.lengths > 0))]
         tables.append(
             replace(table, stem=next((cell for cell in above[::-1] if cell and not is_a("date", cell)), table.stem))
         )
@@ -114,7 +114,8 @@ def _rows_of_data(grid: Grid, types: list[str], options: ReadOptions, notes: lis
     if skipped:
         first = " ".join(grid.row(skipped[0]))[:60]
         notes.append(
-            f"{grid.name}: {len(skipped)} line(s) that are no data are passed over, from line {grid.lines[skipped[0]]}: {first!r}"
+            f"{grid.name}: {len(skipped)} line(s) that are no data are passed over, "
+            f"from line {grid.lines[skipped[0]]}: {first!r}"
         )
     return rows
 
@@ -136,7 +137,7 @@ def _headings(grid: Grid, types: list[str], first: int) -> list[list[str]]:
             len(cells) == len(types) - 1 > 0 and types[0] != NUMBER and not found and not is_a("date", cells[0])
         )
         if short_by_one and cells[0] and (len(cells) > 1 or field_role(cells[0]) or cells[0] == "x"):
-            cells, share = ["", *cells], 1.0  # R names no column for its row names
+            cells, share = ["", *cells], np.float64(1)  # R names no column for its row names
         merged = named and share > 0 and len(found[0]) != len(set(found[0]))
         if share >= 0.5 or merged or (share > 0 and not named and any(is_a("date", cell) for cell in cells)):
             found.insert(0, cells)

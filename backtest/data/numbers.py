@@ -16,7 +16,10 @@ _MISSING = (
     r"(?i)^(|null|none|nan|na|nat|nd|nc|n[./]\s?[acdv]\.?|k\.a\.|<na>|missing|\\n|[.?]|[$€£]?\s*[-–—]+\s*€?"
     r"|#n/?[avd].*|#[\pL/0]+[!?]|#error)$"
 )
-_CURRENCY = r"[A-Z]{0,2}[$€£¥₹₩₽₺₪￥円元원]|\b(USD|EUR|GBP|GBp|GBX|JPY|CHF|CNY|CAD|AUD|HKD|INR|SEK|NOK|DKK|PLN|BRL|kr\.?|Fr\.)|zł"
+_CURRENCY = (
+    r"[A-Z]{0,2}[$€£¥₹₩₽₺₪￥円元원]|"
+    r"\b(USD|EUR|GBP|GBp|GBX|JPY|CHF|CNY|CAD|AUD|HKD|INR|SEK|NOK|DKK|PLN|BRL|kr\.?|Fr\.)|zł"
+)
 _GROUP_SPACES = "[ \u00a0\u202f\u2009'’]"
 _EXPONENT = r"([eE][-+]?\d+)?"
 # Groups of two are Indian lakhs and crores.
@@ -130,7 +133,7 @@ def to_floats(
             first, second = sorted(column.proofs.values())
             raise refuse(second, f"has another decimal mark than {column.cells[first].as_py()!r}; write them alike")
         if decimal and column.proofs and decimal not in column.proofs:
-            raise refuse(*column.proofs.values(), f"does not fit --decimal {decimal}")
+            raise refuse(min(column.proofs.values()), f"does not fit --decimal {decimal}")
         mark = decimal or next(iter(column.proofs), None) or _mark_of_groups(column, place, neighbours, point_is_usual)
         bare = pc.replace_substring(bare, "," if mark == "." else ".", "")
         bare = pc.replace_substring(bare, ",", ".") if mark == "," else bare

@@ -99,6 +99,7 @@ def _one_row_a_day(name: str, frame: pd.DataFrame, figures: list[str], notes: li
 
 
 def _make_positive(name: str, frame: pd.DataFrame, layout: Layout, notes: list[str]) -> None:
+    flipped = []
     for figure in layout.forecasts:
         negative, positive, heading = frame[figure] < 0, frame[figure] > 0, layout.columns[figure]
         if negative.any() and positive.any():
@@ -108,8 +109,10 @@ def _make_positive(name: str, frame: pd.DataFrame, layout: Layout, notes: list[s
                 f"{negative.sum()} negative. Write it with one sign throughout"
             )
         if negative.any():
-            notes.append(f"{name}: {heading} is written as negative numbers, which are read as losses")
+            flipped.append(heading)
         frame[figure] = frame[figure].abs() * (layout.var_scale or 1)
+    if flipped:
+        notes.append(f"{name}: the negative numbers in {', '.join(flipped)} are read as losses")
 
 
 def _typical(values: pd.Series) -> float:
@@ -140,7 +143,8 @@ def _check_order(name: str, frame: pd.DataFrame, layout: Layout) -> None:
         if wrong.any() and (larger.startswith("es") or wrong.mean() > 0.5):
             raise InputError(
                 f"{_place(frame, wrong.argmax())}: {layout.columns[larger]} ({larger}) is below "
-                f"{layout.columns[smaller]} ({smaller}) on {wrong.sum()} day(s) for {name}. Check the columns and levels"
+                f"{layout.columns[smaller]} ({smaller}) on {wrong.sum()} day(s) for {name}. "
+                "Check the columns and levels"
             )
     if "pit" in frame:
         outside = (frame["pit"] < 0) | (frame["pit"] > 1)

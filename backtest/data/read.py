@@ -66,7 +66,7 @@ def _merged(parts: list[tuple[Column, str]], notes: list[str]) -> Column:
     if not alike or (kind.endswith("values") and len({column.file for column, _ in parts}) < len(parts)):
         raise InputError(f"{files}: two different series are both called {first.asset}; rename one")
     notes.append(f"{files}: {first.asset} stands in {len(parts)} places, which are joined")
-    joined = {
+    joined: dict[str, Any] = {
         name: np.concatenate([getattr(column, name) for column, _ in parts]) for name in ("index", "values", "lines")
     }
     return in_order(replace(first, file=files, **joined))
@@ -110,7 +110,7 @@ def read_dataset(paths: Paths, options: ReadOptions) -> Dataset:
 
 def read_options(assets: str | Iterable[str] | None, keywords: dict[str, Any]) -> ReadOptions:
     listed = (assets,) if isinstance(assets, str) else tuple(map(str, assets if assets is not None else ()))
-    texts = {key: str(keywords[key]) for key in ("sheet", "column") if keywords.get(key) is not None}
+    texts: dict[str, Any] = {key: str(keywords[key]) for key in ("sheet", "column") if keywords.get(key) is not None}
     return ReadOptions(listed, **(keywords | texts))
 
 
@@ -127,7 +127,7 @@ def describe(reading: Reading) -> list[dict[str, Any]]:
     described = []
     for asset in reading.assets:
         column, stop = asset.column, [f"a run would stop: {asset.problem}"] if asset.problem else []
-        ends = [(day_text(column.index[k]), float(column.values[k])) for k in (0, -1) if len(column.values)]
+        ends: list[Any] = [(day_text(column.index[k]), float(column.values[k])) for k in (0, -1) if len(column.values)]
         (first_date, first), (last_date, last) = ends or [(None, None)] * 2
         dated = column.index.dtype.kind == "M"
         described.append(

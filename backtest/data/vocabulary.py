@@ -9,8 +9,8 @@ _WORDS = {
         adjustedclosingprice adjustedlast adjlast clotureajustee coursajuste coursdeclotureajuste adjschluss
         adjschlusskurs bereinigterschlusskurs schlusskursbereinigt bereinigterschluss cierreajustado
         preciodecierreajustado chiusuraaggiustata chiusuraagg chiusurarettificata fechamentoajustado
-        aangepasteslotkoers 调整后收盘价 调整收盘价 复权收盘价 复权价 前复权收盘价 后复权收盘价 經調整收市價 還原收盤價 調整後終値
-        調整済み終値 수정종가 수정주가""",
+        aangepasteslotkoers 调整后收盘价 调整收盘价 复权收盘价 复权价 前复权收盘价 后复权收盘价
+        經調整收市價 還原收盤價 調整後終値 調整済み終値 수정종가 수정주가""",
     "close": """close closing closeprice closingprice closelast closevalue cloture coursdecloture fermeture fermer
         schluss schlusskurs schlusspreis cierre preciodecierre chiusura prezzodichiusura fechamento fecho slot
         slotkoers zamkniecie stangning stangningskurs slutkurs lukkekurs kapanis закрытие ценазакрытия 收盘 收盘价 收盤
@@ -30,15 +30,15 @@ _WORDS = {
         stuck stucke wolumen объем shares numberofshares numberoftrades trades openint openinterest oi change chg
         variation var veranderung variacion variazione variacao dividend dividends dividendamount divcash exdividend
         stocksplits splits splitratio splitfactor splitcoefficient capitalgains vwap spread marketcap amount bid ask
-        prevclose previousclose preclose adjopen adjhigh adjlow adjvolume 成交量 成交额 成交金额 交易量 涨跌额 前收盘 换手率 出来高
-        売買高 前日比 거래량 거래대금 대비 변동""",
+        prevclose previousclose preclose adjopen adjhigh adjlow adjvolume 成交量 成交额 成交金额 交易量 涨跌额
+        前收盘 换手率 出来高 売買高 前日比 거래량 거래대금 대비 변동""",
     "generic": "value values val valeur wert valor valore data level rate obsvalue x y r 0",
     "date": """date dates datetime timestamp time day tradingday tradedate tradingdate asof asofdate businessdate
         cobdate cob observationdate timeperiod period datum tag zeit jour fecha dia giorno tarih дата unix epoch
         opentime 日期 交易日期 时间 時間 日付 年月日 日時 날짜 일자""",
     "ticker": """ticker tickers symbol symbols asset assets instrument security stock name code isin ric sedol cusip
-        permno secid id tscode desk portfolio book fund pair symbole titre valeur wertpapier simbolo activo 代码 股票代码
-        证券代码 銘柄 銘柄コード コード 종목 종목코드""",
+        permno secid id tscode desk portfolio book fund pair symbole titre valeur wertpapier simbolo activo 代码
+        股票代码 证券代码 銘柄 銘柄コード コード 종목 종목코드""",
     "group": """group groups sector sectors gicssector icbsector industry pool category secteur groupe sektor branche
         gruppe grupo settore 行业 業種 업종""",
     "counter": "obs observation index idx row n no nr t i unnamed0 rownames",

@@ -151,8 +151,10 @@ def reusing(earlier: dict[str, Any], plans: list[AssetPlan]) -> list[AssetPlan]:
     assets = {asset["name"]: (index, asset) for index, asset in enumerate(earlier["assets"])}
 
     def with_earlier(plan: AssetPlan) -> AssetPlan:
-        index, asset = assets.get(plan.series.name, (None, {}))
-        if index is None or plan.series.digest(asset["returns"]) != asset["sha256"]:
+        if plan.series.name not in assets:
+            return plan
+        index, asset = assets[plan.series.name]
+        if plan.series.digest(asset["returns"]) != asset["sha256"]:
             return plan
         size = asset["returns"]
         history = replace(plan.series, dates=plan.series.dates[:size], values=plan.series.values[:size])

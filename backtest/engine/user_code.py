@@ -20,7 +20,6 @@ from typing import Any
 import cloudpickle
 import joblib
 
-import strategies
 from backtest.errors import InputError
 from strategies.contract import RiskModel, parts_of
 from strategies.plugins import LOADED_FILES, PluginFile
@@ -91,7 +90,7 @@ def _sources(model: RiskModel) -> dict[str, PluginFile]:
 @cache
 def _own_code() -> str:
     """A hash of the code that makes forecasts. A version number would miss a correction between releases."""
-    folder = Path(strategies.__file__).parent
+    folder = Path(inspect.getfile(RiskModel)).parent
     paths = [*sorted(folder.rglob("*.py")), *sorted(folder.rglob("*.npz")), Path(__file__).with_name("walk.py")]
     return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()
 

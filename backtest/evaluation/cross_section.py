@@ -113,7 +113,8 @@ class CrossSection:
 
     def _pooled(self, rows: pd.DataFrame, model: str, level: float) -> Row:
         target, days, count = (tail_probability(level), int(rows["observations"].sum()), int(rows["exceedances"].sum()))
-        interval = pooled_rate_interval(*self.hits[model, level].sums.T, self.confidence, seed=self.seed)
+        hits, assets = self.hits[model, level].sums.T
+        interval = pooled_rate_interval(hits, assets, self.confidence, seed=self.seed)
         verdicts, p_values = Counter(rows["verdict"]), rows["verdict_p"].dropna()
         rejected = (stats.false_discovery_control(p_values) <= SIGNIFICANCE).sum() if len(p_values) else 0
         return {
@@ -134,7 +135,7 @@ class CrossSection:
         }
 
     def _ranking(self, summary: pd.DataFrame, level: float) -> dict[str, Row]:
-        """Over the assets that have the commonest field of models, since ranks among different rivals do not compare."""
+        """Over the assets with the commonest field of models, since ranks among different rivals do not compare."""
         sizes = Counter(self.fields[level].values())
         field = max(sizes, key=lambda models: (len(models) > 1, sizes[models], len(models)))
         assets = [asset for asset, models in self.fields[level].items() if models == field]

@@ -67,7 +67,7 @@ def as_columns(**named: ArrayLike) -> list[Floats]:
     if len(shapes) != 1 or len(next(iter(shapes))) != 1:
         found = ", ".join(f"{name} has shape {each.shape}" for name, each in columns.items())
         raise InputError(f"expected series of one length, but {found}")
-    indexes = [each.index for each in named.values() if hasattr(each, "iloc")]  # type: ignore[union-attr]
+    indexes: list[Any] = [each.index for each in named.values() if hasattr(each, "iloc")]  # type: ignore[union-attr]
     if any(not index.equals(indexes[0]) for index in indexes):
         raise InputError(f"{' and '.join(named)} have different indexes; align them first")
     for name in ("realized", "var"):

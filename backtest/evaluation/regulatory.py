@@ -43,7 +43,8 @@ def tracks_of(forecasts: pd.DataFrame) -> dict[tuple[str, float], Track]:
     tracks = {}
     for (model, level), rows in sorted(groups.items(), key=lambda group: group[1][0]):
         own: list[Any] = [None if each is None else each[rows] for each in columns]
-        tracks[str(model), float(level)] = Track(*own[:5], (status == "ok")[codes[rows]], status[codes[rows]], *own[5:])
+        own[5:5] = (status == "ok")[codes[rows]], status[codes[rows]]
+        tracks[str(model), float(level)] = Track(*own)
     return tracks
 
 

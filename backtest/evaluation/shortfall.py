@@ -63,7 +63,7 @@ def _excess_survival(xi: float, above: float = 0.0) -> Callable[[Floats], Floats
     return lambda y: (1 + np.maximum(y - above, 0) / (1 - xi)) ** (-1 / xi)
 
 
-def _one_sided(statistic: float, p_value: float) -> TestResult:
+def _one_sided(statistic: float | np.floating, p_value: float) -> TestResult:
     return TestResult(float(statistic), p_value, p_value)
 
 

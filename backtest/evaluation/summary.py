@@ -78,7 +78,8 @@ def judge_asset(forecasts: pd.DataFrame, confidence: float, seed: int) -> AssetV
 
 
 def sample_of(track: Track, level: float, seed: int) -> Sample:
-    return Sample(*(each[track.ok] for each in (track.realized, track.var, track.es, track.pit)), level, seed)
+    ok = track.ok
+    return Sample(track.realized[ok], track.var[ok], track.es[ok], track.pit[ok], level, seed)
 
 
 def _tested(track: Track, level: float, confidence: float, seed: int, ranking: Row) -> Row:

@@ -63,7 +63,7 @@ def verdict(
         outcome, reason = "fail", "; ".join(found)
     elif failed_fits > _MOST_FAILED * (failed_fits + len(hits)):
         outcome, reason = ("inconclusive", f"{TOO_LITTLE_DATA}: over {_MOST_FAILED:.0%} of the days have no forecast")
-    elif expected < _FEWEST_EXPECTED - 1e-9:
+    elif (len(hits) + failed_fits) * tail_probability(level) < _FEWEST_EXPECTED - 1e-9:
         outcome, reason = "inconclusive", TOO_LITTLE_DATA
     else:
         outcome, reason = "pass", "no test rejects" + ("; ES not tested" if np.isnan(size) else "")

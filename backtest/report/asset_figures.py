@@ -26,7 +26,8 @@ PARAMETER_NAMES = {
 
 
 def _line(ax: "Axes", x: Any, y: Any, **style: Any) -> None:
-    ax.plot(x, y, **{"linewidth": 1.0, "rasterized": len(x) > _DENSE} | style)
+    style.setdefault("linewidth", 1.0)
+    ax.plot(x, y, rasterized=len(x) > _DENSE, **style)
     ax.margins(x=0.01)
 
 

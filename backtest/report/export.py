@@ -12,7 +12,8 @@ from backtest.errors import InputError
 from backtest.series import day_text
 
 _MAIN_COLUMNS = {
-    "verdict": "asset model level observations failed_fits exceedances rate kupiec_exact_p christoffersen_exact_p zone verdict",
+    "verdict": "asset model level observations failed_fits exceedances rate kupiec_exact_p "
+    "christoffersen_exact_p zone verdict",
     "ci_covers": "model level assets failed_fits pooled_rate ci_covers passed mean_rank relative_loss",
 }
 _LATEX = {

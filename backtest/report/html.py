@@ -26,6 +26,7 @@ class Cell:
     color: str = ""
     hint: str = ""
     link: str = ""
+    detail: str = ""  # a quieter second line
 
 
 @dataclass(frozen=True)

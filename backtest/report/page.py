@@ -134,15 +134,10 @@ def _asset_images(result: Result, asset: str) -> list[Image]:
 def _tests(rows: pd.DataFrame) -> HtmlTable:
     records = rows.to_dict("records")
     reasons = [reasons_by_test(row["not_computed"]) for row in records]
-    table = [
-        [
-            Cell("Verdict"),
-            Cell("Count, clustering and ES together."),
-            *(verdict_cell(r["verdict"], r["reason"]) for r in records),
-        ]
-    ]
+    table = [[Cell("Verdict", detail="Count, clustering and ES together.")]]
+    table[0] += [verdict_cell(row["verdict"], row["reason"]) for row in records]
     for entry in BATTERY:
-        cells = [Cell(entry.name), Cell(entry.meaning, tone="prose")]
+        cells = [Cell(entry.name, detail=entry.meaning)]
         for row, why in zip(records, reasons, strict=True):
             p_value = row[f"{entry.key}_exact_p" if entry.has_exact else f"{entry.key}_p"]
             if entry.key in why:
@@ -151,7 +146,7 @@ def _tests(rows: pd.DataFrame) -> HtmlTable:
                 rejects = p_value <= SIGNIFICANCE
                 cells.append(Cell(("✗ " if rejects else "") + fmt.p_value(p_value), p_value, "bad" if rejects else ""))
         table.append(cells)
-    return HtmlTable(["Test", "What it asks", *rows["model"]], [False, False, *[True] * len(records)], table)
+    return HtmlTable(["Test", *rows["model"]], [False, *[True] * len(records)], table)
 
 
 def _tables(result: Result, colors: dict[str, str], links: dict[str, str]) -> dict[str, HtmlTable]:
@@ -225,10 +220,11 @@ def render_page(result: Result, assets: list[str] | None) -> str:
         }
         for asset in shown
     ]
+    first, last = day_text(summary["first_date"].min()), day_text(summary["last_date"].max())
     return render(
         "run.html",
         title="VaR and ES backtest",
-        scope=f"{settings_line(manifest)} Forecasts from {day_text(summary['first_date'].min())} to {day_text(summary['last_date'].max())}.",
+        scope=f"{settings_line(manifest)} Forecasts from {first} to {last}.",
         answers=_answers(result, colors),
         notes=[*failed_fit_notes(result), *manifest["notes"]],
         levels=[_level_section(result, level, colors, links) for level in levels],

@@ -33,7 +33,8 @@ def _standing(row: dict[str, Any], amount: Any) -> list[list[str]]:
     level, has_year = fmt.level(row["level"]), row["days"] == YEAR
     counts = f"{row['exceptions']} in {row['days']} days"
     if not fmt.is_blank(row["hypothetical_exceptions"]):
-        counts += f", the greater of {row['actual_exceptions']} on actual and {fmt.count(row['hypothetical_exceptions'])} on hypothetical P&L"
+        counts += f", the greater of {row['actual_exceptions']} on actual and "
+        counts += f"{fmt.count(row['hypothetical_exceptions'])} on hypothetical P&L"
     if row["missing_days"]:
         counts += f"; {fmt.counted(row['missing_days'], 'day')} without a figure included"
     short = f"None: there are only {row['days']} days, fewer than {YEAR}"
@@ -78,9 +79,14 @@ def _figure(result: Result, model: str, found: Dossier) -> bytes:
     draw_track(ax, found.year, style_of(result, model)["color"], scale)
     if found.year.hypothetical is not None:
         beyond = -found.year.hypothetical > found.year.var
-        marks = {"markerfacecolor": "none", "color": INK, "markersize": 6, "label": "hypothetical exception"}
+        marks: dict[str, Any] = {
+            "markerfacecolor": "none",
+            "color": INK,
+            "markersize": 6,
+            "label": "hypothetical exception",
+        }
         ax.plot(found.year.dates[beyond], scale * found.year.hypothetical[beyond], "o", **marks)
-    legend(ax, -0.17)
+    legend(ax, whole_figure=True)
     finish(ax, "", "", unit)
     return as_svg(figure, dpi=250)
 

@@ -45,6 +45,8 @@ def plot_simulation(
         low, high = (100 * (rows[measure] + way * rows[f"{measure}_se"]) for way in (-2, 2))
         ax.vlines(x, low, high, color=line_style(k)["color"], linewidth=1)
     ax.axhline(100 * (1 - level) if measure == "exceedance" else 0, color=INK, linewidth=0.8, linestyle="--")
+    if measure.endswith(("rmse", "rate")):
+        ax.set_ylim(0, max(ax.get_ylim()[1], 1))
     ax.set_xticks(range(len(windows)), [f"{size:,}" for size in windows])
     legend(ax, -0.24)
     return finish(ax, f"{title} at {fmt.level(level)}", "window (returns)", unit)

@@ -20,7 +20,7 @@ def simulation_scope(found: Simulation) -> str:
     how = "under GARCH({:g}, {:g})".format(*settings["garch"]) if settings["garch"] else "independent"
     return (
         f"{settings['replications']:,} samples of each size from {settings['law']}, {how}. Errors of VaR and ES are "
-        "shares of the true value, with infinite ES counted apart. Monte Carlo errors are in brackets."
+        "shares of the true value, with infinite ES counted apart. Each has its Monte Carlo error beside it."
     )
 
 
@@ -36,23 +36,28 @@ def simulation_figure(found: Simulation, level: float) -> Any:
     figure, axes = panels(2, 5.8, 3)
     for measure, ax in zip(MEASURES, axes, strict=True):
         plot_simulation(found, measure, level, ax)
-        ax.get_legend().remove()
+        if own := ax.get_legend():
+            own.remove()
     legend(axes[0], whole_figure=True)
     return figure
 
 
 def render_simulation(found: Simulation) -> str:
     colors = {model: line_style(k)["color"] for k, model in enumerate(found.settings["models"])}
-    sections = []
+    headings = {"model": "Model", "window": "Window"}
+    for name, heading in _RISK.items():
+        headings |= {name: heading[0].upper() + heading[1:], f"{name}_se": "±"}
+    headings |= {"es_infinite_rate": "ES infinite", "seconds_per_fit": "ms a fit"}
+    formats: dict[str, Any] = dict.fromkeys(list(headings)[2:], lambda share: fmt.fixed(100 * share))
+    formats["seconds_per_fit"], sections = lambda seconds: fmt.fixed(1000 * seconds, 3), []
     for level, rows in list(found.risk.groupby("level"))[::-1]:
-        shown = risk_rows(rows)
-        table = html_table(shown, {name: name[0].upper() + name[1:] for name in shown}, None, colors)
+        table = html_table(rows, headings, formats, colors)
         image = Image.of(simulation_figure(found, level), "Bars are two Monte Carlo errors either way.")
         text = f"In percent. The target for exceedance is {100 * (1 - level):.10g}."
         sections.append(Section(f"At {fmt.level(level)}", text, [table], [image]))
     if len(found.parameters):
         headings = {"model": "Model", "parameter": "Parameter", "window": "Window", "truth": "Truth", "bias": "Bias"}
-        headings |= {"bias_se": "its error", "rmse": "RMSE", "rmse_se": "its error "}
+        headings |= {"bias_se": "±", "rmse": "RMSE", "rmse_se": "±"}
         sections.append(Section("Parameters", "", [html_table(found.parameters, headings, None, colors)], []))
     return render_sections("Estimators on a known law", simulation_scope(found), [], [], sections)
 

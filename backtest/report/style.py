@@ -77,13 +77,15 @@ def legend(ax: "Axes", below: float = -0.14, whole_figure: bool = False) -> None
     named = [each for each in handles if not re.match(r"_(child\d|nolegend)|$", str(each.get_label()))]
     if named:
         labels = [literal(each.get_label()) for each in named]
-        room = (0.9 if whole_figure else ax.get_position().width) * ax.figure.bbox.width / ax.figure.dpi * 13
+        room = (1.0 if whole_figure else ax.get_position().width) * ax.figure.bbox.width / ax.figure.dpi * 13
         columns = max(1, min(len(named), int(room / (max(map(len, labels)) + 7))))
         look: dict[str, Any] = {"ncols": columns, "frameon": False, "fontsize": 8.5}
         if whole_figure:
-            ax.figure.legend(named, labels, loc="outside lower left", **look)
+            drawn = ax.figure.legend(named, labels, loc="outside lower left", **look)
         else:
-            ax.legend(named, labels, loc="upper left", bbox_to_anchor=(0, below), **look)
+            drawn = ax.legend(named, labels, loc="upper left", bbox_to_anchor=(0, below), **look)
+        for line in drawn.get_lines():  # a hairline's colour is hard to tell
+            line.set_linewidth(2.2)
 
 
 def say_nothing(ax: "Axes", text: str) -> None:

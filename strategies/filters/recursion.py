@@ -76,7 +76,7 @@ class Recursion:
 
     def through(self, new_returns: Array) -> FilterFit:
         past, shocks, variance = self.past.copy(), self.shocks.copy(), self.variance.copy()
-        returns = np.require(new_returns, float, "CW")
+        returns = np.require(new_returns, float, ["C", "W"])
         path, variances, mean = _run(returns, self.mu, self.ar, self.ma, self.garch, past, shocks, variance)
         latest = np.hstack([self.latest, returns[:, -2:]])[:, -2:]
         state = replace(self, past=past, shocks=shocks, variance=variance, mean=mean, latest=latest)

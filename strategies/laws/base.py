@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, fields
+from typing import Any
 
 import numpy as np
 
@@ -93,7 +94,7 @@ def search_box(
     return bounds[0], bounds[1]
 
 
-def in_units(data: Standardised, point: Array, loc: float | None, scale: float | None) -> dict[str, Array]:
+def in_units(data: Standardised, point: Array, loc: float | None, scale: float | None) -> dict[str, Any]:
     """The location and scale at a search's end, in the units of the returns."""
     return {
         "loc": pinned_or(loc, data.center + data.spread * point[:, 0]),

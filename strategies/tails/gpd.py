@@ -61,7 +61,8 @@ def _fit_free(excesses: Array, counts: Indices) -> tuple[Array, Array, Mask]:
         slope, bend = first * (1 + theta), second * (1 + theta) ** 2 + first * (1 + theta)
         # A floor on the curvature keeps steps short, so that none jumps over the maximum into the uniform corner.
         bend = np.maximum(-bend, np.abs(slope))
-        return counts[rows] * value, (counts[rows] * slope)[:, None], (counts[rows] * bend)[:, None, None]
+        n = counts[rows].astype(float)
+        return n * value, (n * slope)[:, None], (n * bend)[:, None, None]
 
     best = maximise(objective, np.zeros((len(counts), 1)), -12.0, 30.0, tolerance=1e-12)
     theta = np.expm1(best.point[:, 0])

@@ -104,12 +104,12 @@ approval, and its figures should be checked against the rules in force in the re
 
   #block(sticky: true)[#each.verdicts.join(" ") The table gives finite-sample p-values for the period.]
 
-  #text(size: 7.5pt, listing(
-    (1.3fr, 2.2fr, ..each.levels.map(_ => 0.8fr)),
+  #block(breakable: false, text(size: 7pt, listing(
+    (auto, 1fr, ..each.levels.map(_ => 22mm)),
     ("Test", "What it asks", ..each.levels),
     each.tests,
     align: (left, left, ..each.levels.map(_ => right)),
-  ))
+  )))
 
   == Data gaps and failed fits
 

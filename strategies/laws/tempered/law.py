@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import fft
 
 from strategies.arrays import Array
@@ -97,7 +98,7 @@ class TemperedLaw(SolvedLaw):
     lambda_plus: Array
     lambda_minus: Array
 
-    def _by_row(self, given: Array | float, results: int, read: Callable[[_Grid, Array], object]) -> Array:
+    def _by_row(self, given: Array | float, results: int, read: Callable[[_Grid, Array], ArrayLike]) -> Array:
         """Grids are too large to keep for a whole batch, so each is made when it is read."""
         wide = np.broadcast_arrays(given, self.alpha)[0]
         out = np.full((results, *wide.shape), np.nan)
