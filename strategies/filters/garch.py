@@ -19,7 +19,7 @@ _SCORING_STEPS = 4
 
 # The likelihood often has several peaks: in the variance's memory, and along the ridge where the AR and MA roots
 # cancel. The searches begin at these (omega, a, b), and then at these first partial autocorrelations.
-_VARIANCE_STARTS = ((0.05, 0.08, 0.945), (0.6, 0.15, 0.3), (0.002, 0.01, 0.997))
+_VARIANCE_STARTS = ((0.02, 0.05, 0.98), (0.8, 0.1, 0.1), (0.001, 0.0, 0.999))
 _RIDGE_STARTS = (0.0, 0.9, -0.9)
 
 
@@ -64,7 +64,9 @@ def _best_of(data: Any, starts: list[Array], p: int, q: int, leverage: bool) -> 
     low = [-10.0, *[-_MAX_PARTIAL] * (p + q), _MIN_OMEGA, *[0.0] * (2 + leverage)]
     high = [10.0, *[_MAX_PARTIAL] * (p + q), 10.0, *[1.0] * (2 + leverage)]
     objective = _objective(data, p, q, leverage)
-    found = maximise(objective, np.vstack(starts), low, high, tolerance=1e-8, scoring_steps=_SCORING_STEPS)
+    found = maximise(
+        objective, np.vstack(starts), low, high, tolerance=1e-8, scoring_steps=_SCORING_STEPS, rivals=len(starts)
+    )
     value = np.where(found.converged, found.value, -np.inf).reshape(len(starts), -1)
     best = value.argmax(axis=0) * len(data) + np.arange(len(data))
     return Optimum(found.point[best], found.value[best], found.converged[best])

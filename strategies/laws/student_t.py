@@ -60,12 +60,12 @@ def _sums(data: Any, rows: Indices, loc: Array, inverse_scale: Array, eta: Array
     """With w = 1 / (1 + eta z^2): the sums of log(1 / w), zw, z^2 w, and w^2 times 1, z, z^2, z^3, z^4."""
     count, size = len(rows), data.shape[1]
     out = np.empty((8, count))
-    for first in range(0, count, 4):
-        a, b, c, d = first, min(first + 1, count - 1), min(first + 2, count - 1), min(first + 3, count - 1)
-        windows = (rows[a], rows[b], rows[c], rows[d])
-        center = lanes.gather(loc, (a, b, c, d), 0)
-        shrink = lanes.gather(inverse_scale, (a, b, c, d), 0)
-        weight = lanes.gather(eta, (a, b, c, d), 0)
+    for first in range(0, count, lanes.WIDTH):
+        group = lanes.group(first, count)
+        windows = lanes.take(rows, group)
+        center = lanes.gather(loc, group, 0)
+        shrink = lanes.gather(inverse_scale, group, 0)
+        weight = lanes.gather(eta, group, 0)
         total = lanes.registers(8)
         for k in range(8):
             total[k] = lanes.splat(0.0)
@@ -86,7 +86,7 @@ def _sums(data: Any, rows: Indices, loc: Array, inverse_scale: Array, eta: Array
                 total[6] = lanes.fma(zzw, zw, total[6])
                 total[7] = lanes.fma(zzw, zzw, total[7])
             total[0] += lanes.log(product)
-        for position in range(min(4, count - first)):
+        for position in range(min(lanes.WIDTH, count - first)):
             for k in range(8):
                 out[k, first + position] = lanes.lane(total[k], position)
     return out

@@ -1,6 +1,6 @@
-"""A numba type of four doubles that move through the processor's vector lanes together.
+"""A numba type of several doubles that move through the processor's vector lanes together.
 
-A GARCH recursion is bound by latency, and LLVM cannot vectorise it along time. Four windows side by side cost
+A GARCH recursion is bound by latency, and LLVM cannot vectorise it along time. Eight windows side by side cost
 little more than one. Lanes never mix, so a window's result does not depend on its neighbours. These functions
 exist inside kernels only. After changing this file, delete the `__pycache__` folders: see `jit.kernel`.
 """
@@ -10,11 +10,15 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import config, types
 from numba.core import cgutils
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, models, overload, register_model
 
-WIDTH = 4
+# The kernels' cache is kept apart by the same features. A result does not depend on the width.
+_FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+WIDTH = 8 if "+avx512f" in _FEATURES.split(",") else 4
+_ROWS = types.UniTuple(types.intp, WIDTH)
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _INDEX = ir.IntType(32)
 
@@ -95,8 +99,62 @@ def lane(typing: Any, vector: Any, position: Any) -> Any:
 
 
 @intrinsic
+def group(typing: Any, first: Any, count: Any) -> Any:
+    """first, first + 1, ..., one for each lane. Lanes beyond `count` repeat the last."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        start, last = arguments[0], builder.sub(arguments[1], arguments[1].type(1))
+        places = [builder.add(start, start.type(k)) for k in range(WIDTH)]
+        return context.make_tuple(
+            builder, _ROWS, [builder.select(builder.icmp_signed("<", at, last), at, last) for at in places]
+        )
+
+    return _ROWS(types.intp, types.intp), generate
+
+
+@intrinsic
+def take(typing: Any, indices: Any, places: Any) -> Any:
+    """indices[places], as a tuple."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        array = context.make_array(indices)(context, builder, arguments[0])
+        pointers = [
+            cgutils.get_item_pointer(context, builder, indices, array, [at])
+            for at in cgutils.unpack_tuple(builder, arguments[1])
+        ]
+        return context.make_tuple(builder, _ROWS, [builder.load(each) for each in pointers])
+
+    return _ROWS(indices, places), generate
+
+
+def _row_pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    array = context.make_array(signature.args[0])(context, builder, arguments[0])
+    start = builder.gep(array.data, [builder.mul(arguments[1], arguments[1].type(WIDTH))])
+    return builder.bitcast(start, _VECTOR.as_pointer())
+
+
+@intrinsic
+def store(typing: Any, matrix: Any, row: Any, vector: Any) -> Any:
+    """Into a row of a matrix of doubles with WIDTH columns."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.store(arguments[2], _row_pointer(context, builder, signature, arguments), align=8)
+        return context.get_dummy_value()
+
+    return types.none(matrix, types.intp, vector), generate
+
+
+@intrinsic
+def load(typing: Any, matrix: Any, row: Any) -> Any:
+    """What `store` has put there."""
+    return _LANES(matrix, types.intp), lambda context, builder, signature, arguments: builder.load(
+        _row_pointer(context, builder, signature, arguments), align=8
+    )
+
+
+@intrinsic
 def gather(typing: Any, matrix: Any, rows: Any, column: Any) -> Any:
-    """matrix[rows, column], for a tuple of four rows."""
+    """matrix[rows, column], for a tuple with a row for each lane."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         array = context.make_array(matrix)(context, builder, arguments[0])

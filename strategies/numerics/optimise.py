@@ -1,7 +1,7 @@
 """Maximise many small likelihoods at once, each within a box.
 
 The method is Newton's, damped as by Levenberg and Marquardt, with the step solved inside the box. An optimum on a
-boundary or along a flat ridge is an ordinary result. Problems never share a number: each is solved as if alone.
+boundary or along a flat ridge is an ordinary result. Each problem is solved as if it were alone.
 """
 
 from collections.abc import Callable
@@ -18,6 +18,7 @@ Objective = Callable[[Indices, Array], tuple[Array, Array, Array]]
 
 _MAX_STEPS = 300
 _UNSETTLED_GAIN = 1e-3  # in log-likelihood: a search that still expects more than this has not converged
+_ROUGHLY = 1e-5  # the tolerance of a search that a rival leads
 _VALUE, _DAMPING, _EXPECTED, _ACCEPTED = range(4)
 
 
@@ -36,11 +37,13 @@ def maximise(
     *,
     tolerance: float = 1e-10,
     scoring_steps: int = _MAX_STEPS,
+    rivals: int = 1,
 ) -> Optimum:
     """Climb from each row of `start` until a step promises less than `tolerance`.
 
     Equal bounds pin a parameter. An objective that gives Fisher's information in place of the Hessian names
     `scoring_steps`: after that many, BFGS updates take over, because scoring alone converges only linearly.
+    With `rivals`, the rows are that many blocks of starts for the same problems, and only a leader is polished.
     """
     count, size = start.shape
     low = np.array(np.broadcast_to(lower, start.shape), dtype=float, order="C")
@@ -55,6 +58,9 @@ def maximise(
         found = [np.ascontiguousarray(part) for part in objective(active, trial[active])]
         _judge(active, found[0], found[1], found[2], trial, point, slope, curvature, state, scoring_steps)
         active = active[_propose(active, trial, point, slope, curvature, state, low, high, tolerance)]
+        if rivals > 1:
+            lead = state[:, _VALUE].reshape(rivals, -1).max(axis=0)[active % (count // rivals)]
+            active = active[(state[active, _VALUE] >= lead) | (state[active, _EXPECTED] > _ROUGHLY)]
     value = state[:, _VALUE]
     return Optimum(point, value, np.isfinite(value) & (state[:, _EXPECTED] < _UNSETTLED_GAIN))
 

@@ -1,0 +1,1 @@
+"""Benchmarks, studies and reproductions. Run each from the repository's root, as `python -m scripts.<name>`."""

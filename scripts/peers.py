@@ -1,0 +1,95 @@
+"""What users run today, each as a function from a window in percent to its fitted parameters.
+
+Each also makes the forecast, since that is part of the job. Of Tailwalk, the scores use the stable density alone.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import signal, stats
+
+from strategies import Stable
+
+Params = dict[str, float]
+Peer = Callable[[Any], Params]
+_Z = stats.norm.ppf(0.01)
+
+
+def arch_garch(window: Any) -> Params:
+    from arch import arch_model
+
+    fitted = arch_model(window, rescale=False).fit(disp="off", show_warning=False)
+    ahead = fitted.forecast(horizon=1)
+    var = -(ahead.mean.iloc[-1, 0] + _Z * np.sqrt(ahead.variance.iloc[-1, 0]))
+    return dict(zip(("mu", "omega", "alpha1", "beta1"), fitted.params, strict=True)) | {"var": var}
+
+
+def _scivol(spec: Any, window: Any, names: tuple[str, ...]) -> Params:
+    fitted = spec.fit(window)
+    ahead = fitted.forecast(1)
+    return dict(zip(names, fitted.params, strict=True)) | {"var": -(ahead.mean[0] + _Z * np.sqrt(ahead.variance[0]))}
+
+
+def scivol_garch(window: Any) -> Params:
+    """Its quickest form, which has no mean to estimate."""
+    from scivol import GARCH, Normal
+
+    found = _scivol(GARCH(1, 1) + Normal(), window - window.mean(), ("omega", "alpha1", "beta1"))
+    return found | {"mu": window.mean()}
+
+
+def scivol_arma_garch(window: Any) -> Params:
+    from scivol import ARMA, GARCH, Normal
+
+    found = _scivol(ARMA(1, 1) + GARCH(1, 1) + Normal(), window, ("c", "ar1", "ma1", "omega", "alpha1", "beta1"))
+    return found | {"mu": found["c"] / (1 - found["ar1"])}
+
+
+def scipy_t(window: Any) -> Params:
+    df, loc, scale = stats.t.fit(window)
+    return {"df": df, "loc": loc, "scale": scale, "var": -stats.t.ppf(0.01, df, loc, scale)}
+
+
+def levy_stable(window: Any) -> Params:
+    """It has no quantile function, so it is spared the forecast."""
+    from levy.fitting import fit_levy
+
+    alpha, beta, loc, scale = fit_levy(window)[0].get("0")
+    return {"alpha": alpha, "beta": beta, "loc": loc - beta * scale * np.tan(np.pi * alpha / 2), "scale": scale}
+
+
+def scipy_mcculloch(window: Any) -> Params:
+    return {"var": -stats.levy_stable.ppf(0.01, *stats.levy_stable._fitstart(window))}
+
+
+def scipy_gpd(window: Any) -> Params:
+    losses = np.sort(-window)[::-1]
+    threshold = losses[len(window) // 10]
+    excesses = losses[losses > threshold + 1e-9 * (losses[0] - threshold)] - threshold
+    xi, _, scale = stats.genpareto.fit(excesses, floc=0)
+    var = threshold + stats.genpareto.isf(0.01 * len(window) / len(excesses), xi, 0, scale)
+    return {"xi": xi, "scale": scale, "threshold": threshold, "var": var}
+
+
+def score_garch(window: Any, p: Params) -> float:
+    """The Gaussian log-likelihood, with the variance started from the mean squared residual."""
+    squares = signal.lfilter([1, -p.get("ar1", 0)], [1, p.get("ma1", 0)], window - p["mu"]) ** 2
+    inputs = p["omega"] + p["alpha1"] * np.append(squares.mean(), squares[:-1])
+    variances = signal.lfilter([1], [1, -p["beta1"]], inputs, zi=[p["beta1"] * squares.mean()])[0]
+    return float(-0.5 * np.sum(np.log(2 * np.pi * variances) + squares / variances))
+
+
+def score_t(window: Any, p: Params) -> float:
+    return float(stats.t.logpdf(window, p["df"], p["loc"], p["scale"]).sum())
+
+
+def score_stable(window: Any, p: Params) -> float:
+    law = Stable(alpha=p["alpha"], beta=p["beta"], loc=p["loc"], scale=p["scale"])
+    return float(law.fit(window).logpdf(window).sum())
+
+
+def score_gpd(window: Any, p: Params) -> float:
+    excesses = -window - p["threshold"]
+    kept = excesses[excesses > 1e-9 * excesses.max()] * (1 - 1e-12)  # at xi = -1 the largest is on the edge
+    return float(stats.genpareto.logpdf(kept, p["xi"], 0, p["scale"]).sum())
