@@ -82,7 +82,7 @@ def _one_row_a_day(name: str, frame: pd.DataFrame, figures: list[str], notes: li
     frame = frame.sort_index(kind="stable")
     if isinstance(frame.index, pd.DatetimeIndex):
         frame.index = pd.DatetimeIndex(drop_times(frame.index.to_numpy()))
-        idle = (frame.index.dayofweek >= 5) & frame[figures].isna().all(axis=1)
+        idle = (frame.index.day_of_week >= 5) & frame[figures].isna().all(axis=1)
         if idle.any():
             notes.append(f"{name}: {idle.sum()} empty weekend row(s) are no trading days, and are dropped")
         frame = frame[~idle]

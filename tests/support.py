@@ -1,0 +1,71 @@
+"""Small fixtures of our own, and comparisons that several tests share."""
+
+import numpy as np
+import pandas as pd
+
+LAWS = [
+    "historical",
+    "gaussian",
+    "student-t",
+    "student-t(method=moments)",
+    "skew-t",
+    "stable",
+    "stable(method=mcculloch)",
+    "stable(method=koutrouvelis)",
+    "tempered-stable",
+    "power-law",
+    "hill",
+    "hill(method=pickands)",
+    "hill(method=moment)",
+    "gpd",
+    "gpd(body=kernel)",
+    "gev",
+]
+FILTERS = ["arma-garch", "garch", "gjr", "ewma", "ar"]
+HOSTILE_NAMES = ["=1+1", "<b>x</b>", "BTC/USDT", "../x", "NA", "Société $a$ #1", "Лукойл"]
+LAPLACE = """
+from scipy import stats
+from strategies import RiskModel
+
+class Laplace(RiskModel):
+    def fit(self, returns):
+        return stats.laplace(*stats.laplace.fit(returns))
+"""
+
+
+def garch_path(days, seed=0):
+    """Student's shocks under GARCH(0.08, 0.9) with a volatility near 1%, and each day's true volatility."""
+    shocks = np.random.default_rng(seed).standard_t(6, days) / 1.5**0.5
+    volatility, variance = np.empty(days), 1.0
+    for day, shock in enumerate(shocks):
+        volatility[day] = variance**0.5
+        variance = 0.02 + (0.08 * shock**2 + 0.9) * variance
+    return 0.01 * volatility * shocks, 0.01 * volatility
+
+
+def garch_returns(days, seed=0):
+    return garch_path(days, seed)[0]
+
+
+def panel(days=400, names=("A", "B"), seed=0):
+    columns = {name: garch_returns(days, seed + k) for k, name in enumerate(names)}
+    return pd.DataFrame(columns, pd.bdate_range("2015-01-05", periods=days, name="Date"))
+
+
+def prices(days=400, names=("A", "B"), seed=0):
+    return (100 * np.exp(panel(days, names, seed).cumsum())).round(4)
+
+
+def desk_frame(days=300, seed=0):
+    """Normal P&L with its true VaR and ES."""
+    rng = np.random.default_rng(seed)
+    scale = 1e5 * (1 + 0.3 * np.sin(np.arange(days) / 40))
+    pnl = scale * rng.standard_normal(days)
+    columns = {"PnL": pnl, "VaR99": 2.326348 * scale, "VaR975": 1.959964 * scale, "ES975": 2.337803 * scale}
+    columns |= {"HPL": pnl + 5e3 * rng.standard_normal(days), "RTPL": pnl + 9e3 * rng.standard_normal(days)}
+    return pd.DataFrame(columns, pd.bdate_range("2022-01-03", periods=days, name="Date")).round(2)
+
+
+def assert_same_run(first, second):
+    for name in ("forecasts", "parameters", "summary", "cross_section", "next", "comparisons", "basel", "exceptions"):
+        pd.testing.assert_frame_equal(getattr(first, name), getattr(second, name), check_exact=True, obj=name)
