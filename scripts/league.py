@@ -121,10 +121,10 @@ def survey(page: pages.Page, stocks: pd.DataFrame, work: Path) -> list[str]:
     page.data("league", table)
     page.heading("The league")
     page.text(
-        f"{len(FIELD)} models with three windows each on every 16th stock ({sample.shape[1]}, all odd-numbered). To keep "
-        "the study within an hour, parameters are refitted every 10 days here, with volatility updated daily, and "
-        "`tempered-stable` has one filter. Losses are relative to `gjr+gpd` with a window of 1,000. Each model is shown "
-        "with its best window; [league.csv](league.csv) has all three."
+        f"{len(FIELD)} models with three windows each on every 16th stock ({sample.shape[1]}, all odd-numbered). To "
+        "keep the study within an hour, parameters are refitted every 10 days here, with volatility updated daily, "
+        "and `tempered-stable` has one filter. Losses are relative to `gjr+gpd` with a window of 1,000. Each model "
+        "is shown with its best window; [league.csv](league.csv) has all three."
     )
     best = table.groupby(["model", "window"])["loss"].mean().sort_values().reset_index().drop_duplicates("model")
     for level in (0.99, 0.975):
@@ -142,9 +142,9 @@ def final(page: pages.Page, stocks: pd.DataFrame, work: Path, finalists: list[st
     page.data("final", table)
     page.heading("The final")
     page.text(
-        f"The league's best {FINALISTS}, refitted daily on every fourth stock ({sample.shape[1]}, all odd-numbered). The "
-        "figures are means over both levels and windows of 500 and 1,000; [final.csv](final.csv) has each. Of the "
-        f"models within {TIE:.1%} of the lowest loss, the one that passes most often wins: `{winner}`."
+        f"The league's best {FINALISTS}, refitted daily on every fourth stock ({sample.shape[1]}, all odd-numbered). "
+        "The figures are means over both levels and windows of 500 and 1,000; [final.csv](final.csv) has each. Of "
+        f"the models within {TIE:.1%} of the lowest loss, the one that passes most often wins: `{winner}`."
     )
     show(page, means.reset_index())
     return winner
@@ -164,13 +164,13 @@ def main() -> None:
     page = pages.Page(args.out, "league", "Which model should I use?", "scripts.league")
     page.text(
         f"{stocks.shape[1]} US stocks, numbered in the order of the file, with forecasts from "
-        f"{stocks.index[1000]:%Y-%m-%d} to {stocks.index[-1]:%Y-%m-%d}. They are survivors: no stock here went bankrupt "
-        "or was delisted, so the worst tails are missing.",
-        "`passed` is the share of stocks whose verdict is pass, and `coverage passed` the share that pass Christoffersen's "
-        "conditional coverage at 5%. `loss` is the quantile loss as a multiple of a reference model's, on common days, "
-        "averaged over stocks, and `loss p` tests that difference (Diebold-Mariano, by date). `fz0` is the median stock's "
-        "FZ0 loss less the reference's; lower is better. `in set` is how often a model is in the 90% confidence set of "
-        "its window, and `ms` is the time of one fit.",
+        f"{stocks.index[1000]:%Y-%m-%d} to {stocks.index[-1]:%Y-%m-%d}. They are survivors: no stock here went "
+        "bankrupt or was delisted, so the worst tails are missing.",
+        "`passed` is the share of stocks whose verdict is pass, and `coverage passed` the share that pass "
+        "Christoffersen's conditional coverage at 5%. `loss` is the quantile loss as a multiple of a reference "
+        "model's, on common days, averaged over stocks, and `loss p` tests that difference (Diebold-Mariano, by "
+        "date). `fz0` is the median stock's FZ0 loss less the reference's; lower is better. `in set` is how often a "
+        "model is in the 90% confidence set of its window, and `ms` is the time of one fit.",
     )
     opening = len(page.parts)
     winner = final(page, stocks, args.work, survey(page, stocks, args.work))
@@ -181,8 +181,8 @@ def main() -> None:
     eighth = backtest.load(walk(args.work / "eighth", stocks.iloc[:, ::8], [BASELINE], 1000, 100).folder).summary
     eighth = eighth[eighth["level"] == 0.99]
     page.text(
-        f"These {stocks.shape[1] // 2} stocks had no part in the choice. The winner is refitted daily. The baseline and "
-        f"reference is `arch`'s GJR-GARCH with skew-t errors, refitted every 100 days. On every eighth stock that "
+        f"These {stocks.shape[1] // 2} stocks had no part in the choice. The winner is refitted daily. The baseline "
+        "and reference is `arch`'s GJR-GARCH with skew-t errors, refitted every 100 days. On every eighth stock that "
         f"baseline's rate at 99% is {eighth['rate'].mean():.2%}, and {(eighth['christoffersen_p'] > 0.05).sum()} of "
         f"{len(eighth)} stocks pass conditional coverage."
     )

@@ -12,7 +12,7 @@ from backtest.series import Series
 from strategies import FitError, Gaussian, Historical, RiskModel, Stable
 from strategies.arrays import Array
 
-Period = tuple[Any, Any]  # first and last day
+POOLED = "pooled-alpha"  # the model's label in a run
 METHODS = {
     "empirical_long": "empirical, calibration period",
     "normal_long": "normal, calibration period",

@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from backtest.analysis.pooling import Pooling, pool_alphas
+from backtest.analysis.pooling import POOLED, Pooling, pool_alphas
 from backtest.api import studies
 from backtest.conventions import Level, as_level, tail_sign
 from backtest.data.frames import Returns, as_dataset
@@ -23,7 +23,6 @@ from backtest.errors import DataWarning, InputError
 from backtest.series import Series, day_text
 from strategies import RiskModel, Stable
 
-POOLED = "pooled-alpha"
 _FEW_ASSETS = 1000  # these are fitted sooner than workers could start
 
 

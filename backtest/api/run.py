@@ -87,6 +87,8 @@ def run(
     entrants, bare = [entrant for entrant, _ in entered], [model for _, model in entered]
     series = [each if sign > 0 else replace(each, values=0.0 - each.values) for each in dataset.series]
 
+    source = {"pools": str(pools)} if isinstance(pools, str | Path) else {}
+
     def run_in(folder: Path) -> Result:
         plans, skipped = plan_assets(series, entrants, settings, folder)
         skipped += unpooled
@@ -98,7 +100,8 @@ def run(
                 folders.refuse_loss(changes_since(earlier, plans, entrants), folder, overwrite)
                 plans = reusing(earlier, plans)
             compute_missing(plans, bare, jobs, scheduler, progress or silent)
-            _publish(plans, entrants, replace(dataset, notes=dataset.notes + skipped), jobs, progress or silent)
+            described = replace(dataset, notes=dataset.notes + skipped, options=dataset.options | source)
+            _publish(plans, entrants, described, jobs, progress or silent)
             result = load(folder)
             if out is not None and report:
                 write_page(result, folder)

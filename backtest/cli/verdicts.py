@@ -11,7 +11,7 @@ from backtest.engine.result import Result
 from backtest.report.findings import findings, settings_line
 
 _MOST_ROWS = 250
-_SHORT = {"too many exceedances": "too many", "too few exceedances": "too few", "ES too low": "ES low", "; ": ", "}
+_SHORT = {"too many exceedances": "too many", "too few exceedances": "too few", "ES too low": "low ES", "; ": ", "}
 
 
 def _verdict(row: Any) -> str:

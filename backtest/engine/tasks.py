@@ -11,6 +11,7 @@ from backtest.engine.user_code import Parcel, unpack
 from backtest.engine.walk import Stretch, walk
 from backtest.engine.workers import Progress, cluster_size, connect, map_locally, map_on_cluster
 from strategies.contract import RiskModel
+from strategies.numerics.threads import one_thread
 
 _MOST_REFITS = 1200  # in a task: enough to hide its overhead, and little to lose when a run is stopped
 _FEWEST_REFITS = 64
@@ -32,7 +33,8 @@ def _compute(job: tuple[Task, Parcel]) -> Outcome:
 
 
 def _compute_with(task: Task, models: list[RiskModel]) -> Outcome:
-    return task.asset, task.models, walk(task.stretch, [models[number] for number in task.models])
+    with one_thread():
+        return task.asset, task.models, walk(task.stretch, [models[number] for number in task.models])
 
 
 def _cut(plan: AssetPlan, days: range, models: tuple[int, ...], refits: int) -> Iterator[Task]:

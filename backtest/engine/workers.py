@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 import joblib
 
 from backtest.errors import InputError
+from strategies.numerics.threads import one_thread
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
@@ -45,9 +46,14 @@ def _serve(parent: int) -> None:
         threading.Thread(target=watch, daemon=True).start()
 
 
+def _alike_anywhere(function: Callable[[Item], Outcome], item: Item) -> Outcome:
+    with one_thread():
+        return function(item)
+
+
 def _in_worker(function: Callable[[Item], Outcome], item: Item, parent: int) -> Outcome:
     _serve(parent)
-    return function(item)
+    return _alike_anywhere(function, item)
 
 
 def map_locally(
@@ -55,7 +61,7 @@ def map_locally(
 ) -> Iterator[Outcome]:
     """Results as they come. Only a few items are taken ahead, so memory stays flat."""
     if jobs == 1:
-        return map(function, items)
+        return (_alike_anywhere(function, item) for item in items)
     pool = joblib.Parallel(
         jobs, backend="loky", batch_size=1, max_nbytes=None, return_as="generator" if ordered else "generator_unordered"
     )
@@ -90,7 +96,7 @@ def map_on_cluster(function: Callable[[Item], Outcome], items: Iterable[Item], c
 
     def top_up() -> None:
         for item in islice(waiting, max(0, 4 * cluster_size(client) - len(outstanding))):
-            future = client.submit(function, item, pure=False)
+            future = client.submit(_alike_anywhere, function, item, pure=False)
             outstanding.add(future)
             running.add(future)
 

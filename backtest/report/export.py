@@ -45,13 +45,9 @@ def _by_type(value: Any) -> str:
         return "yes" if value else "no"
     if isinstance(value, pd.Timestamp):
         return day_text(value)
-    return (
-        fmt.count(value)
-        if isinstance(value, Integral)
-        else fmt.number(value)
-        if isinstance(value, Real)
-        else str(value)
-    )
+    if isinstance(value, Integral):
+        return fmt.count(value)
+    return fmt.number(value) if isinstance(value, Real) else str(value)
 
 
 def _cells(table: pd.DataFrame, columns: Sequence[str] | None) -> tuple[list[bool], list[list[str]]]:

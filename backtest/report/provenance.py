@@ -3,6 +3,8 @@
 import shlex
 from typing import Any
 
+from backtest.analysis.pooling import POOLED
+
 
 def _flags(settings: dict[str, Any]) -> list[str]:
     words = []
@@ -27,7 +29,11 @@ def command_line(manifest: dict[str, Any]) -> str | None:
             name, _, level = figure.partition(" ")
             settings.setdefault(name, []).append(f"{level}={column}" if level else column)
     else:
-        settings = {"models": [model["label"] for model in manifest["models"]]} | settings
+        labels = [model["label"] for model in manifest["models"]]
+        if POOLED in labels:  # it has no text form, and comes with its flag
+            labels.remove(POOLED)
+            settings["pools"] = "POOLS"
+        settings = {"models": labels} | settings
     files = ["-" if file == "standard input" else file for file in files]
     return shlex.join(
         ["tailwalk", manifest["command"], *files, *_flags(settings | manifest["reading"]), "--out", "DIR"]

@@ -13,6 +13,7 @@ from strategies.contract import Filter, FilterFit, FilterState, SpecError
 from strategies.filters.recursion import collapsed
 from strategies.fitting import RowByRow, reason_for
 from strategies.forecasts import Batch
+from strategies.numerics.threads import one_thread
 from strategies.options import check_choices, check_number, check_whole
 
 _SHORTFALL = 10.0  # in log-likelihood
@@ -167,7 +168,7 @@ class Arch(Composite, Filter):
 
     def _fit_one(self, series: Array) -> _Fitted | None:
         model = self._model(series)
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), one_thread():
             warnings.simplefilter("ignore")
             result = model.fit(disp="off", show_warning=False, options={"maxiter": 500})
         # The optimiser sometimes reports success far from any optimum, where a constant variance would fit better.

@@ -70,8 +70,8 @@ class Hill(BatchModel):
         logs = np.log(losses / losses[:, :1])
         k = guillou_hall(logs, usable) if isinstance(self.k, str) else np.full(count, self.k)
         if self.method == "pickands":
-            k = np.minimum(k, size // 4) if self.k == "auto" else k
-            short = 4 * k > size
+            k = np.clip(usable // 4, 2, k) if self.k == "auto" else k  # its 4k-th largest must still be a loss
+            short = 4 * k > usable
             anchor, second, fourth = (-body.at(times * k - 1) - center for times in (1, 2, 4))
             xi = (
                 np.log2((anchor - second) / (second - fourth)) if self.alpha is None else np.full(count, 1 / self.alpha)

@@ -115,5 +115,8 @@ def test_bootstrap_p_values_agree_with_scipys(seed):
 def test_the_diagnostics_of_walmart_are_the_papers(data, tmp_path):
     volume = backtest.read_returns(data / "walmart-volume.csv", kind="log-values")
     backtest.fit(volume, "gaussian", tail="upper", out=tmp_path)
-    assert pd.read_csv(tmp_path / "moments.csv")["kurtosis"][0] == pytest.approx(4.593, abs=2e-3)
+    # The paper's variance divides by n - 1.
+    assert pd.read_csv(tmp_path / "moments.csv")["kurtosis"][0] * (1 - 1 / len(volume)) ** 2 == pytest.approx(
+        4.593, abs=1e-3
+    )
     assert pd.read_csv(tmp_path / "orders.csv").query("p == 1 and q == 0")["chosen_by"].item().endswith("BIC")

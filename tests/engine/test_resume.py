@@ -2,6 +2,7 @@
 
 import errno
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -89,10 +90,8 @@ def test_changed_plugin_code_is_noticed(tmp_path):
     pd.testing.assert_series_equal(after, 2 * before)
 
 
-@pytest.mark.parametrize("writes", [0, 5, 20, 37, 39, 43, 48, 52, 58, 61])
+@pytest.mark.parametrize("writes", [0, 5, 17, 19, 22, 27, 28, 31, 35, 39])
 def test_a_full_disk_at_any_write_loses_nothing(tmp_path, monkeypatch, undisturbed, writes):
-    import os
-
     left, replace = iter(range(writes)), os.replace
 
     def until_full(*paths):

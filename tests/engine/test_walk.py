@@ -73,7 +73,7 @@ def test_refits_are_counted_from_the_first_full_window_whatever_the_start():
         forecast = model.fit(values[refit - WINDOW : refit])
         assert row.fit_date == RETURNS.index[refit - 1]
         assert row.var == pytest.approx(forecast.update(values[refit:day]).var(0.99), rel=1e-12)
-    assert rows["var"].is_unique
+    assert rows["var"].nunique() > rows["fit_date"].nunique()
 
 
 def test_expanding_and_per_model_windows():

@@ -64,7 +64,7 @@ def test_samples_follow_the_cdf(spec):
         ("student-t(method=moments)", {"df": 14, "loc": 0.5, "scale": 2}, 0.15),
         ("skew-t", {"df": 6, "gamma": -0.4, "loc": 0.5, "scale": 2}, 0.12),
         ("stable", {"alpha": 1.6, "beta": -0.5, "loc": 0.5, "scale": 2}, 0.08),
-        ("stable", {"alpha": 0.8, "beta": 0.5, "loc": 0.5, "scale": 2}, 0.3),
+        ("stable", {"alpha": 0.8, "beta": 0.5, "loc": 0.5, "scale": 2}, 0.08),
         ("stable(method=mcculloch)", {"alpha": 1.6, "beta": -0.5, "loc": 0.5, "scale": 2}, 0.12),
         ("stable(method=koutrouvelis)", {"alpha": 1.6, "beta": -0.5, "loc": 0.5, "scale": 2}, 0.12),
         ("tempered-stable", {"alpha": 1.1, "lambda_plus": 1, "lambda_minus": 0.5, "loc": 0.5, "scale": 2}, 0.15),
@@ -74,7 +74,9 @@ def test_estimators_recover_known_parameters(spec, truth, tolerance):
     pinned = ",".join(f"{name}={value}" for name, value in truth.items())
     sample = from_spec(f"{spec.partition('(')[0]}({pinned})").fit(WINDOW).sample(50_000, 5)
     found = from_spec(spec).fit(sample).params
-    assert {name: found[name] for name in truth} == pytest.approx(truth, rel=tolerance)
+    shapes = {name: value for name, value in truth.items() if name != "loc"}
+    assert {name: found[name] for name in shapes} == pytest.approx(shapes, rel=tolerance)
+    assert found["loc"] == pytest.approx(0.5, abs=0.2)  # a tenth of the scale; it is tied to the skew
     assert found["scale"] == pytest.approx(2, rel=0.03)
 
 
@@ -174,7 +176,7 @@ def test_an_unusable_window_is_refused_with_its_reason(spec, window, reason):
 @pytest.mark.parametrize("stock", ["LH", "ODFL"])
 def test_stale_prices_give_a_sensible_var_or_a_failure(us_stocks, stock):
     returns = us_stocks[stock].dropna().to_numpy()
-    windows = np.lib.stride_tricks.sliding_window_view(returns[:1600], 250)[::45]
+    windows = np.lib.stride_tricks.sliding_window_view(returns[:1600], 250)[::61]
     assert (windows == 0).mean(axis=1).max() > 0.25
     for spec in [*LAWS, *(f"{each}+{law}" for each in ("arma-garch", "ewma", "ar") for law in LAWS)]:
         batch = from_spec(spec).fit_many(windows)

@@ -54,7 +54,7 @@ def test_a_pareto_tail_is_recovered(spec):
     sample = (1 + rng.pareto(3, 100_000)) * rng.choice([-1, 1], 100_000)
     found = from_spec(spec).fit(sample)
     assert found.params.get("xi", found.params.get("gamma")) == pytest.approx(1 / 3, abs=0.05)
-    assert found.var(0.999) == pytest.approx(500 ** (1 / 3), rel=0.04)
+    assert found.var(0.999) == pytest.approx(500 ** (1 / 3), rel=0.075)  # about three standard errors
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -29,14 +29,22 @@ def density_ratios(alpha: Array | float, beta: Array | float, place: Array) -> A
 
 
 def _spline_coefficients(values: Array) -> Array:
-    """Cubic B-splines on even knots, one beyond each end, through the values along every axis."""
+    """Cubic B-splines on even knots, one beyond each end, through the values along every axis.
+
+    Solves c[i] + 4 c[i+1] + c[i+2] = 6 y[i] by elimination, since BLAS would round by its number of threads.
+    """
     for axis, size in enumerate(values.shape):
-        system = np.zeros((size + 2, size + 2))
-        for row in range(size):
-            system[row, row : row + 3] = np.array([1, 4, 1]) / 6
-        system[-2, :5] = system[-1, -5:] = [1, -4, 6, -4, 1]  # not-a-knot ends
-        solver = np.linalg.inv(system)[:, :size]
-        values = np.moveaxis(np.tensordot(solver, values, (1, axis)), 0, axis)
+        y = np.moveaxis(values, axis, 0)
+        c, ratios = np.empty((size + 2, *y.shape[1:])), np.zeros(size)
+        c[2], c[-3] = (8 * y[1] - y[0] - y[2]) / 6, (8 * y[-2] - y[-1] - y[-3]) / 6  # not-a-knot ends
+        for i in range(3, size - 1):
+            ratios[i] = 1 / (4 - ratios[i - 1])
+            c[i] = (6 * y[i - 1] - c[i - 1]) * ratios[i]
+        for i in range(size - 2, 2, -1):
+            c[i] -= ratios[i] * c[i + 1]
+        for i in (1, 0):
+            c[i], c[-1 - i] = 6 * y[i] - 4 * c[i + 1] - c[i + 2], 6 * y[-1 - i] - 4 * c[-2 - i] - c[-3 - i]
+        values = np.moveaxis(c, 0, axis)
     return values
 
 
