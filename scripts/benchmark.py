@@ -91,7 +91,9 @@ def main() -> None:
         "`optimum as good` is the share of the peer's windows on which Tailwalk's parameters score within 0.01 of "
         "the peer's in log-likelihood, or better, both under one likelihood. A failed fit counts against Tailwalk.",
     )
-    page.table("speed", pd.DataFrame(rows, columns=columns), 3, times_faster="{:,.1f}", optimum_as_good="{:.1%}")
+    page.table(
+        "speed", pd.DataFrame(rows, columns=columns), 3, {"times_faster": "{:,.1f}", "optimum_as_good": "{:.1%}"}
+    )
     page.text(f"Machine: {pages.machine('arch', 'scivol', 'levy-stable')}.")
     page.write()
 

@@ -33,6 +33,8 @@ FORMATS = {
     "in_set": "{:.0%}",
     "failed_fits": "{:,.0f}",
     "ms": "{:.2f}",
+    "loss": "{:.3f}",
+    "fz0": "{:.3f}",
 }
 
 
@@ -61,9 +63,10 @@ def daily_losses(walks: list[Walk], asset: str, level: float) -> tuple[pd.DataFr
     """Quantile and FZ0 losses by date, for each model and window, on the days that all of them have."""
     rows = pd.concat(each.forecasts(asset) for each in walks)
     rows = rows[(rows["level"] == level) & (rows["status"] == "ok")]
+    realized, var, es = rows[["realized", "var", "es"]].to_numpy().T
     rows = rows.assign(
-        quantile=evaluation.quantile_loss(rows["realized"].to_numpy(), rows["var"].to_numpy(), level),
-        fz0=evaluation.fz0_loss(*rows[["realized", "var", "es"]].to_numpy().T, level),
+        quantile=evaluation.quantile_loss(realized, var, level),
+        fz0=evaluation.fz0_loss(realized, var, es, level),
     )
     wide = rows.pivot(index="date", columns=["model", "window"], values=["quantile", "fz0"])
     wide = wide[wide["quantile"].notna().all(axis=1)]
@@ -106,12 +109,6 @@ def milliseconds(model: str, window: int, returns: Any) -> float:
     return 1e3 * (time.perf_counter() - began) / len(windows)
 
 
-def show(page: pages.Page, table: pd.DataFrame) -> None:
-    formats = {name: each for name, each in FORMATS.items() if name in table}
-    floats = dict.fromkeys(("loss", "fz0"), "{:.3f}")
-    page.show(table, **formats, **{name: each for name, each in floats.items() if name in table})
-
-
 def survey(page: pages.Page, stocks: pd.DataFrame, work: Path) -> list[str]:
     sample, windows = stocks.iloc[:, ::16], (250, 500, 1000)
     walks = [walk(work / f"survey-{window}", sample, FIELD, window, refit_every=10) for window in windows]
@@ -128,9 +125,9 @@ def survey(page: pages.Page, stocks: pd.DataFrame, work: Path) -> list[str]:
     )
     best = table.groupby(["model", "window"])["loss"].mean().sort_values().reset_index().drop_duplicates("model")
     for level in (0.99, 0.975):
-        show(page, table[table["level"] == level].merge(best[["model", "window"]]))
+        page.show(table[table["level"] == level].merge(best[["model", "window"]]), formats=FORMATS)
     page.text("The mean over all models, by window:")
-    show(page, table.groupby(["level", "window"])[["passed", "rate", "loss"]].mean().reset_index())
+    page.show(table.groupby(["level", "window"])[["passed", "rate", "loss"]].mean().reset_index(), formats=FORMATS)
     return list(best["model"][:FINALISTS])
 
 
@@ -146,7 +143,7 @@ def final(page: pages.Page, stocks: pd.DataFrame, work: Path, finalists: list[st
         "The figures are means over both levels and windows of 500 and 1,000; [final.csv](final.csv) has each. Of "
         f"the models within {TIE:.1%} of the lowest loss, the one that passes most often wins: `{winner}`."
     )
-    show(page, means.reset_index())
+    page.show(means.reset_index(), formats=FORMATS)
     return winner
 
 
@@ -186,7 +183,7 @@ def main() -> None:
         f"baseline's rate at 99% is {eighth['rate'].mean():.2%}, and {(eighth['christoffersen_p'] > 0.05).sum()} of "
         f"{len(eighth)} stocks pass conditional coverage."
     )
-    show(page, held_out)
+    page.show(held_out, formats=FORMATS)
     page.heading("On other markets")
     samples = backtest.sample_returns()
     others = {
@@ -197,7 +194,7 @@ def main() -> None:
     }
     tables = {name: against_baseline(f"market{k}", others[name], args.work, winner) for k, name in enumerate(others)}
     page.data("other_markets", table := pd.concat(tables, names=["market", None]).reset_index(0))
-    show(page, table[table["window"] == 1000].drop(columns=["window", "failed_fits"]))
+    page.show(table[table["window"] == 1000].drop(columns=["window", "failed_fits"]), formats=FORMATS)
     page.parts += choosing
     page.text(f"Machine: {pages.machine('arch')}.")
     page.write()

@@ -9,10 +9,13 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from matplotlib import dates
+from matplotlib.figure import Figure
 
 from backtest.report import to_markdown
 
 RESULTS = Path(__file__).parents[1] / "results"
+Formats = dict[str, str] | None
 
 
 def arguments(description: str | None, *, data: bool = True) -> argparse.ArgumentParser:
@@ -32,6 +35,11 @@ def machine(*packages: str) -> str:
     return f"{os.cpu_count()} cores of {name}{vectors}; Python {platform.python_version()}, {versions}"
 
 
+def panels(rows: int, columns: int, **shared: Any) -> tuple[Figure, Any]:
+    figure = Figure(figsize=(10, 1 + 2.5 * rows), layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False, **shared).ravel()
+
+
 class Page:
     """`<name>/README.md` with its tables as CSV and its figures as PNG beside it."""
 
@@ -49,18 +57,25 @@ class Page:
     def data(self, name: str, table: pd.DataFrame) -> None:
         table.to_csv(self.folder / f"{name}.csv", index=False, float_format="%.8g", lineterminator="\n")
 
-    def table(self, name: str, table: pd.DataFrame, digits: int | None = None, **formats: str) -> None:
-        """`formats` are format strings by column, and `digits` the decimals of all other floats."""
+    def table(self, name: str, table: pd.DataFrame, digits: int | None = None, formats: Formats = None) -> None:
+        """`digits` are the decimals of all floats but those that `formats` has a format string for."""
         self.data(name, table)
-        self.show(table, digits, **formats)
+        self.show(table, digits, formats)
 
-    def show(self, table: pd.DataFrame, digits: int | None = None, **formats: str) -> None:
+    def show(self, table: pd.DataFrame, digits: int | None = None, formats: Formats = None) -> None:
         floats = [] if digits is None else table.select_dtypes("float").columns.difference(["level"])
-        formats = dict.fromkeys(floats, f"{{:.{digits}f}}") | formats
-        shown = table.assign(**{name: table[name].map(each.format, "ignore") for name, each in formats.items()})
-        self.parts.append(to_markdown(shown, list(shown.columns)).rstrip())
+        chosen = dict.fromkeys(floats, f"{{:.{digits}f}}") | (formats or {})
+        shown = table.assign(
+            **{name: table[name].map(chosen[name].format, "ignore") for name in table if name in chosen}
+        )
+        head, _, *rows = to_markdown(shown, list(shown.columns)).splitlines()
+        rule = "|" + "|".join("--:" if each.kind in "fiu" else "---" for each in table.dtypes) + "|"
+        self.parts.append("\n".join([head, rule, *rows]))
 
     def figure(self, name: str, figure: Any, caption: str) -> None:
+        for ax in figure.axes:
+            if isinstance(locator := ax.xaxis.get_major_locator(), dates.AutoDateLocator):
+                ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
         figure.savefig(self.folder / f"{name}.png", dpi=100, metadata={"Software": None})
         self.parts += [f"![{caption}]({name}.png)", caption]
 

@@ -4,6 +4,7 @@ import os
 import signal
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from functools import cache
@@ -62,6 +63,8 @@ def map_locally(
     """Results as they come. Only a few items are taken ahead, so memory stays flat."""
     if jobs == 1:
         return (_alike_anywhere(function, item) for item in items)
+    # loky replaces a worker that has grown by 300 MB, as one that compiles does, and warns though nothing is lost.
+    warnings.filterwarnings("ignore", "A worker stopped while some jobs were given", UserWarning)
     pool = joblib.Parallel(
         jobs, backend="loky", batch_size=1, max_nbytes=None, return_as="generator" if ordered else "generator_unordered"
     )

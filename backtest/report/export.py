@@ -56,10 +56,9 @@ def _cells(table: pd.DataFrame, columns: Sequence[str] | None) -> tuple[list[boo
         columns = [column for column in columns if column in table]
     if unknown := [column for column in columns if column not in table]:
         raise InputError(f"the table has no column {unknown[0]!r}")
-    body = zip(
-        *([formatter(str(column))(value) for value in table[column].tolist()] for column in columns), strict=True
-    )
     numeric = [table[column].dtype.kind in "fiu" for column in columns]
+    formats = [formatter(str(column)) if own else _by_type for column, own in zip(columns, numeric, strict=True)]
+    body = zip(*(map(show, table[column].tolist()) for column, show in zip(columns, formats, strict=True)), strict=True)
     return numeric, [[str(column).replace("_", " ") for column in columns], *map(list, body)]
 
 

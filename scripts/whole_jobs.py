@@ -1,0 +1,121 @@
+"""Time whole commands, with the peak memory of all their processes together. Needs the extra `peers`."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import psutil
+
+from scripts import pages
+
+MARKET = ["gaussian", "historical", "student-t", "power-law", "arma-garch+student-t", "arma-garch+gpd"]
+
+
+def measure(*arguments: object, **environment: str) -> tuple[float, float]:
+    """Seconds and gigabytes."""
+    command, began, peak = [sys.executable, "-m", "backtest", *map(str, arguments)], time.perf_counter(), 0
+    with psutil.Popen(
+        command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, env=os.environ | environment
+    ) as process:
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                peak = max(peak, sum(each.memory_info().rss for each in [process, *process.children(recursive=True)]))
+            with suppress(psutil.TimeoutExpired):
+                process.wait(0.25)
+    if process.returncode:
+        raise SystemExit(f"failed: {' '.join(command)}")
+    return time.perf_counter() - began, peak / 1e9
+
+
+def flags(models: list[str]) -> list[str]:
+    return [word for model in models for word in ("--model", model)]
+
+
+def main() -> None:
+    args, rows = pages.arguments(__doc__).parse_args(), []
+    stocks = args.data / "us-stocks.csv.gz"
+
+    def job(name: str, target: str, *arguments: object, **environment: str) -> float:
+        rows.append((name, *measure(*arguments, **environment), target))
+        print(*rows[-1], sep="\t", flush=True)
+        return rows[-1][1]
+
+    with tempfile.TemporaryDirectory() as scratch:
+        work = Path(scratch)
+        job("--help", "0.5 s", "--help")
+        for name, target in (("demo, compiling", "90 s"), ("demo", "15 s")):
+            job(name, target, "demo", "--out", work / name, NUMBA_CACHE_DIR=str(work / "kernels"))
+        measure("check", "arma-garch+student-t")  # these compile into the usual cache
+        measure("check", "gpd")
+
+        job(
+            "339 stocks, six models",
+            "480 s, 2 GB",
+            "run",
+            stocks,
+            *flags(MARKET),
+            "--out",
+            work / "market",
+            "--no-report",
+        )
+        job("its report", "60 s", "report", work / "market")
+        forecasts = pd.read_csv(work / "market" / "cross_section.csv").query("level == 0.99")
+        page_size = (work / "market" / "report.html").stat().st_size
+
+        prices = pd.read_csv(stocks, index_col=0)
+        pd.concat([prices.add_suffix(f".{k}") for k in range(10)], axis=1).to_csv(work / "tenfold.csv")
+        prices.to_csv(work / "plain.csv")
+        for size, name in (("339", "plain.csv"), ("3,390", "tenfold.csv")):
+            job(f"read {size} stocks", "", "inspect", work / name)
+            job(
+                f"{size} stocks, gaussian at 99%",
+                "",
+                "run",
+                work / name,
+                *flags(["gaussian"]),
+                "--level",
+                0.99,
+                "--out",
+                work / size,
+                "--no-report",
+            )
+
+        series = np.log(prices.iloc[:, :40]).diff().to_numpy().ravel("F")
+        pd.Series(series, name="returns").dropna().to_csv(work / "long.csv", index=False)
+        prices.iloc[:, :40].to_csv(work / "forty.csv")
+        gains = {}
+        for name, data in (
+            ("40 stocks", ["forty.csv"]),
+            ("one series of their returns", ["long.csv", "--kind", "log-returns"]),
+        ):
+            walk = ["run", work / data[0], *data[1:], *flags(MARKET[-2:]), "--no-report"]
+            one, two = (
+                job(f"{name}, --jobs {k}", "", *walk, "--jobs", k, "--out", work / f"{name}{k}") for k in (1, 2)
+            )
+            gains[name] = one / two
+
+    page = pages.Page(args.out, "whole-jobs", "Whole jobs", "scripts.whole_jobs")
+    page.text(
+        "Wall time from the command's start to its end, and the peak resident memory of all its processes added up."
+    )
+    page.table("jobs", pd.DataFrame(rows, columns=["job", "seconds", "GB", "target"]), 2)
+    page.text(
+        f"The six models are {', '.join(f'`{each}`' for each in MARKET)}, refitted daily: "
+        f"{forecasts[['observations', 'failed_fits']].sum().sum():,} forecasts at each of two levels, with every test "
+        f"and summary. Their report is {page_size / 1e6:.1f} MB.",
+        "Two workers against one, with the last two of those models (the target is 1.7): "
+        + "; ".join(f"{gain:.2f} times as fast on {name}" for name, gain in gains.items())
+        + ".",
+        f"Machine: {pages.machine()}.",
+    )
+    page.write()
+
+
+if __name__ == "__main__":
+    main()
