@@ -47,6 +47,7 @@ def tailwalk(capsys, monkeypatch, tmp_path):
     from backtest.cli import main
 
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("gc.freeze", lambda: None)
     monkeypatch.setenv("COLUMNS", "100")
     monkeypatch.setattr("joblib.cpu_count", lambda *_, **__: 1)
 

@@ -28,7 +28,7 @@ from backtest.series import Dataset
 if TYPE_CHECKING:
     from backtest.analysis.pooling import Pooling
 
-DEFAULT_MODELS = ("historical", "gaussian", "student-t", "arma-garch+student-t", "arma-garch+gpd")
+DEFAULT_MODELS = ("historical", "gaussian", "gjr+student-t", "average(gjr+gpd,ewma+historical)")
 _FEW_ASSETS = 8  # these are tested sooner than workers could load pandas and SciPy
 
 

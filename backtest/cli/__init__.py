@@ -1,5 +1,6 @@
 """The `tailwalk` command. Each command imports what it needs when it runs, so that `--help` is quick."""
 
+import gc
 import sys
 import warnings
 from typing import Annotated
@@ -44,6 +45,7 @@ def _tailwalk(
 
 
 def main() -> None:
+    gc.set_threshold(50_000)  # at the usual 700, collecting takes a sixth of the time that the libraries take to load
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # a name may be in a script that the terminal lacks
@@ -59,3 +61,5 @@ def main() -> None:
     except OSError as error:
         note(f"error: {error}. Finished work is kept: once that is put right, repeat the command")
         sys.exit(1)
+    finally:
+        gc.freeze()  # spares the interpreter a second of collecting as it ends

@@ -5,12 +5,14 @@ import math
 import re
 import shutil
 import sys
+import textwrap
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
 _MOST_NOTES = 12
+_LONGEST_WHOLE_NAME = 36
 _SECONDS_BETWEEN_LOG_LINES = 10
 
 
@@ -40,7 +42,10 @@ def _console() -> Any:
 
 
 def say(text: str = "", *, bold: bool = False) -> None:
-    _console().print(harmless(text), style="bold" if bold else None)
+    console = _console()
+    for line in harmless(text).split("\n"):
+        folded = textwrap.fill(line, console.width, break_long_words=False, break_on_hyphens=False)
+        console.print(folded, style="bold" if bold else None, soft_wrap=True)
 
 
 def show_path(text: str) -> None:
@@ -55,10 +60,13 @@ def show_table(headings: Sequence[str], rows: Iterable[Sequence[object]], words:
     from rich.text import Text
 
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
+    rows = list(rows)
+    short_names = all(len(str(row[0])) <= _LONGEST_WHOLE_NAME for row in rows)
     for position, heading in enumerate(headings):
         is_text = position < words or position >= len(headings) - last
+        whole = not is_text or (position == 0 and short_names)
         table.add_column(
-            Text(harmless(heading)), justify="left" if is_text else "right", overflow="fold", no_wrap=not is_text
+            Text(harmless(heading)), justify="left" if is_text else "right", overflow="fold", no_wrap=whole
         )
     for row in rows:
         table.add_row(*(Text(harmless(cell)) for cell in row))

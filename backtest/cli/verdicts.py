@@ -11,7 +11,7 @@ from backtest.engine.result import Result
 from backtest.report.findings import findings, settings_line
 
 _MOST_ROWS = 250
-_SHORT = {"too many exceedances": "too many", "too few exceedances": "too few", "ES too low": "low ES", "; ": ", "}
+_SHORT = {"too many exceedances": "many", "too few exceedances": "few", "ES too low": "ES", "; ": ", "}
 
 
 def _verdict(row: Any) -> str:
@@ -21,12 +21,16 @@ def _verdict(row: Any) -> str:
     return f"fail: {reason}" if row.verdict == "fail" else row.verdict
 
 
-def _per_asset(rows: pd.DataFrame, label: str, confidence: float) -> None:
-    headings = [label, "days", "failed", "hits", "rate", f"{fmt.level(confidence)} interval", "zone", "verdict"]
+def _per_asset(title: str, rows: pd.DataFrame, label: str, confidence: float) -> None:
+    days = rows["observations"].unique()
+    counts = {"days": "observations"} if len(days) > 1 else {}  # the room goes to long names where it can
+    counts |= {"failed": "failed_fits", "hits": "exceedances"}
+    say(f"\n{title}" + (f", {fmt.counted(days[0], 'day')}" if len(days) == 1 else ""), bold=True)
+    headings = [label, *counts, "rate", f"{fmt.level(confidence)} CI", "zone", "verdict"]
     table = [
         [
             getattr(row, label),
-            *map(fmt.count, (row.observations, row.failed_fits, row.exceedances)),
+            *(fmt.count(getattr(row, column)) for column in counts.values()),
             fmt.rate(row.rate),
             fmt.interval(row.ci_low, row.ci_high),
             fmt.text(row.zone),
@@ -76,8 +80,7 @@ def show_run(result: Result, folder: Path) -> None:
     by, label = ("asset", "model") if assets <= models else ("model", "asset")
     for level, at_level in summary.groupby("level") if len(summary) <= _MOST_ROWS else ():
         for name, rows in at_level.groupby(by, sort=False):
-            say(f"\n{name} at {fmt.level(level)}", bold=True)
-            _per_asset(rows, label, confidence)
+            _per_asset(f"{name} at {fmt.level(level)}", rows, label, confidence)
     for level, rows in result.cross_section.groupby("level"):
         say(
             f"\nAcross {fmt.counted(assets, 'asset')} at {fmt.level(level)} (target rate {fmt.level(1 - level)})",
@@ -85,8 +88,9 @@ def show_run(result: Result, folder: Path) -> None:
         )
         _across(rows)
     say(
-        "\nhits: exceedances. failed: days without a forecast. covers: assets whose interval holds the target. "
-        "loss: quantile loss, as a multiple of the best.\n"
+        "\nhits: exceedances. failed: days without a forecast. covers: assets whose interval holds the target. loss: "
+        "quantile loss, as a multiple of the best. A fail is for too many or too few hits, clustered hits, or an ES "
+        "too low.\n"
     )
     for finding in findings(result):
         say(f"{fmt.level(finding.level)}: {finding.passing} {finding.best}".strip())

@@ -1,5 +1,6 @@
 """Run a function over many inputs: here, on local processes, or on a Dask cluster."""
 
+import gc
 import os
 import signal
 import threading
@@ -43,6 +44,7 @@ def _serve(parent: int) -> None:
         os._exit(1)
 
     if os.getppid() == parent:
+        gc.set_threshold(50_000)  # libraries load sooner
         signal.signal(signal.SIGINT, signal.SIG_IGN)
         threading.Thread(target=watch, daemon=True).start()
 

@@ -93,6 +93,30 @@ def say_nothing(ax: "Axes", text: str) -> None:
     ax.set(xticks=[], yticks=[])
 
 
+def _lay_out_once(figure: "Figure") -> None:
+    """Most of a figure's time goes to ticks, which every measurement works out again. So fix them, and measure once."""
+    from matplotlib import layout_engine, ticker
+
+    for ax in figure.axes:
+        for axis in (ax.xaxis, ax.yaxis):
+            locator, formatter = axis.get_major_locator(), axis.get_major_formatter()
+            if not isinstance(locator, ticker.FixedLocator) and axis.get_scale() == "linear":
+                (low, high), places = sorted(axis.get_view_interval()), locator()
+                shown = {k: place for k, place in enumerate(places) if low <= place <= high}
+                labels, fixed = formatter.format_ticks(places), list(shown.values())
+                axis.set_major_locator(ticker.FixedLocator(fixed))
+                axis.set_major_formatter(same := ticker.FixedFormatter([labels[k] for k in shown]))
+                same.set_offset_string(formatter.get_offset())
+            if not axis.get_label_text():
+                axis.set_label_coords(0, 0)
+    # The constrained layout measures twice, but only it makes room for a legend of the whole figure.
+    once: dict[str, Any] = {"pad": 0.5, "rect": None}
+    engine = figure.get_layout_engine() if figure.legends else layout_engine.TightLayoutEngine(**once)
+    figure.set_layout_engine(None)
+    if engine:
+        engine.execute(figure)
+
+
 def as_svg(figure: "Figure", dpi: int = 130) -> bytes:
     """Text stays text, in the reader's fonts, so that any script shows. Dense lines are rasterised."""
     import matplotlib
@@ -100,10 +124,7 @@ def as_svg(figure: "Figure", dpi: int = 130) -> bytes:
     buffer = io.BytesIO()
     with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "tailwalk"}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        # One pass of the layout is enough, and savefig would make it twice.
-        if engine := figure.get_layout_engine():
-            engine.execute(figure)
-            figure.set_layout_engine(None)
+        _lay_out_once(figure)
         figure.savefig(buffer, format="svg", dpi=dpi, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
     return buffer.getvalue()
 

@@ -85,7 +85,7 @@ def reproduce(data: Path, out: Path) -> None:
     page.text(
         f"The stable spread averages {stable['relative'][:60].mean():.0f}% over the run-up's first 60 days and "
         f"{stable['relative'][-60:].mean():.0f}% over its last, and peaks at {stable['relative'].max():.0f}% in "
-        f"{stable['relative'].idxmax():%B %Y}. The paper reads its rise as an early warning. It is one episode, and "
-        "the spread jumps when a large loss enters the window."
+        f"{stable['relative'].idxmax():%B %Y}. The paper reads its rise as an early warning. "
+        f"It is one episode, and the band is wide."
     )
     page.write()

@@ -31,6 +31,7 @@ def draw_fit(axes: Any, values: pd.Series, law: Any, unit: str) -> None:
     axes[0].plot(x, np.exp(law.logpdf(-x)), label="stable")
     axes[0].plot(x, stats.norm.pdf(x, values.mean(), values.std()), "--", label="normal")
     axes[0].set(title="Density", xlabel=unit)
+    axes[0].locator_params(nbins=5)
     axes[0].legend()
     axes[1].plot(1 - law.cdf(-ordered), (np.arange(len(values)) + 0.5) / len(values), ".")
     axes[1].axline((0, 0), slope=1, color="grey", linewidth=0.8)
