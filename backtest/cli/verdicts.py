@@ -11,6 +11,8 @@ from backtest.engine.result import Result
 from backtest.report.findings import findings, settings_line
 
 _MOST_ROWS = 250
+_LEGEND = "failed: days without a forecast. hits: exceedances. A fail is for too many or too few hits, clustered hits, or an ES too low."
+_LEGEND_ACROSS = "covers: assets whose interval holds the target. loss: quantile loss, as a multiple of the best."
 _SHORT = {"too many exceedances": "many", "too few exceedances": "few", "ES too low": "ES", "; ": ", "}
 
 
@@ -81,17 +83,13 @@ def show_run(result: Result, folder: Path) -> None:
     for level, at_level in summary.groupby("level") if len(summary) <= _MOST_ROWS else ():
         for name, rows in at_level.groupby(by, sort=False):
             _per_asset(f"{name} at {fmt.level(level)}", rows, label, confidence)
-    for level, rows in result.cross_section.groupby("level"):
+    for level, rows in result.cross_section.groupby("level") if assets * models > 1 else ():
         say(
             f"\nAcross {fmt.counted(assets, 'asset')} at {fmt.level(level)} (target rate {fmt.level(1 - level)})",
             bold=True,
         )
         _across(rows)
-    say(
-        "\nhits: exceedances. failed: days without a forecast. covers: assets whose interval holds the target. loss: "
-        "quantile loss, as a multiple of the best. A fail is for too many or too few hits, clustered hits, or an ES "
-        "too low.\n"
-    )
+    say(f"\n{_LEGEND} {_LEGEND_ACROSS if assets * models > 1 else ''}\n")
     for finding in findings(result):
         say(f"{fmt.level(finding.level)}: {finding.passing} {finding.best}".strip())
     if result.manifest["command"] == "validate" and assets <= _MOST_ROWS:

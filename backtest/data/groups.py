@@ -7,7 +7,7 @@ from backtest.data.grid import read_grid
 from backtest.data.options import ReadOptions
 from backtest.data.sources import Source, sources
 from backtest.data.typed import from_parquet
-from backtest.data.vocabulary import is_a, plain
+from backtest.data.vocabulary import is_a, loosely, plain
 from backtest.errors import InputError
 
 _MISSING = ("", "n/a", "#n/a", "null", "nan", "none", "-", ".")
@@ -40,6 +40,7 @@ def read_groups(
 ) -> dict[str, str]:
     """Each asset's group. The column of assets is the one that names most of those in the data."""
     loose, groups = {asset.casefold(): asset for asset in assets} | {asset: asset for asset in assets}, dict[str, str]()
+    spellings: dict[str, str] = {}
     for source in sources(path, inputs, notes):
         rows = _rows(source, notes)
         matches = Counter(k for _, cells in rows for k, cell in enumerate(cells) if cell.casefold() in loose)
@@ -56,6 +57,7 @@ def read_groups(
         for line, cells in body:
             if len(cells) > max(key, at) and cells[key] and cells[at].casefold() not in _MISSING:
                 asset = loose.get(cells[key]) or loose.get(cells[key].casefold(), cells[key])
-                if groups.setdefault(asset, cells[at]) != cells[at]:
-                    raise InputError(f"{source.name}, line {line}: {asset} is in both {groups[asset]} and {cells[at]}")
+                group = spellings.setdefault(loosely(cells[at]), cells[at])
+                if groups.setdefault(asset, group) != group:
+                    raise InputError(f"{source.name}, line {line}: {asset} is in both {groups[asset]} and {group}")
     return groups

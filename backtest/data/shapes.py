@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from backtest.data.table import EMPTY, NUMBER, TEXT, Table
-from backtest.data.vocabulary import PRICE_ROLES, field_role, is_a, split_heading
+from backtest.data.vocabulary import PRICE_ROLES, field_role, is_a, loosely, split_heading
 from backtest.errors import InputError
 
 
@@ -37,7 +37,15 @@ def row_groups(table: Table, column: int) -> dict[str, NDArray[np.intp]]:
             f"{table.place(column)(int((codes == names.index('')).argmax()))}: the name is empty; fill it in"
         )
     order = np.argsort(codes, kind="stable")
-    return dict(zip(names, np.split(order, np.cumsum(np.bincount(codes))[:-1]), strict=True))
+    groups = dict(zip(names, np.split(order, np.cumsum(np.bincount(codes))[:-1]), strict=True))
+    usual: dict[str, str] = {}
+    for name in sorted(groups, key=lambda each: -len(groups[each])):
+        twin = usual.setdefault(loosely(name), name)
+        # Tickers may differ by case alone, but then they share dates.
+        if twin != name and not np.isin(table.index[groups[name]], table.index[groups[twin]]).any():
+            table.note(f"{name!r} is read as another spelling of {twin!r}")
+            groups[twin] = np.union1d(groups[twin], groups.pop(name))
+    return groups
 
 
 def name_column(table: Table, candidates: list[int]) -> int | None:

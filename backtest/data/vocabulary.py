@@ -53,6 +53,11 @@ def plain(heading: str) -> str:
     return "".join(each for each in letters if each.isalnum())
 
 
+def loosely(name: str) -> str:
+    """What is the same in two typings of one name."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split()).removesuffix(".")
+
+
 _ROLES = {role: {plain(word) for word in words.split()} for role, words in _WORDS.items()}
 PRICE_ROLES = ("adjusted", "close", "last")  # in order of preference
 FIELD_ROLES = (*PRICE_ROLES, "open", "high", "low", "return", "other")

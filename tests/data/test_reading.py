@@ -65,6 +65,14 @@ def test_several_header_rows(read):
     assert_reads(read(fields))
 
 
+@pytest.mark.parametrize("typed", ["a", "A.", "Ａ"])
+def test_a_name_typed_another_way_is_one_asset_unless_their_dates_overlap(read, typed):
+    long = PRICES.stack().rename_axis(["Date", "Ticker"]).rename("Close").to_csv()
+    assert_reads(found := read(long.replace("2015-01-20,A,", f"2015-01-20,{typed},")))
+    assert "another spelling of 'A'" in found.attrs["notes"]
+    assert_reads(read(long.replace(",B,", f",{typed},")), RETURNS.set_axis(["A", typed], axis=1))
+
+
 def test_returns_are_told_from_prices_and_percents_stop_the_run(read):
     simple = np.expm1(RETURNS)
     assert_reads(found := read(simple))
@@ -160,7 +168,7 @@ def test_frames_are_checked_and_never_modified():
     "content",
     [
         b"Symbol,Sector\nNA,Banks\nb,Energie\n",
-        b"NA,Banks\r\nB,Energie\r\n",
+        b"NA,Banks\r\nB,Energie\r\nB,ENERGIE\r\n",
         "Our groups\n\nName;Ticker;Secteur\nNational;NA;Banks\nSociété B; B ;Energie\n".encode("utf-16"),
     ],
 )
