@@ -33,6 +33,11 @@ class _AverageLaw:
         named = reversed(list(zip(self.labels, self.members, strict=True)))
         return {row: f"{label}: {reason}" for label, member in named for row, reason in member.failures.items()}
 
+    @property
+    def params(self) -> dict[str, Array]:
+        named = zip(self.labels, self.members, strict=True)
+        return {f"{label}.{name}": values for label, member in named for name, values in member.params.items()}
+
     def var(self, level: Array | float) -> Array:
         return _mean([member.var(level) for member in self.members])
 

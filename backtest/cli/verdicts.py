@@ -11,7 +11,10 @@ from backtest.engine.result import Result
 from backtest.report.findings import findings, settings_line
 
 _MOST_ROWS = 250
-_LEGEND = "failed: days without a forecast. hits: exceedances. A fail is for too many or too few hits, clustered hits, or an ES too low."
+_LEGEND = (
+    "failed: days without a forecast. hits: exceedances. A fail is for too many or too few hits, clustered hits, "
+    "or an ES too low."
+)
 _LEGEND_ACROSS = "covers: assets whose interval holds the target. loss: quantile loss, as a multiple of the best."
 _SHORT = {"too many exceedances": "many", "too few exceedances": "few", "ES too low": "ES", "; ": ", "}
 

@@ -181,7 +181,12 @@ def _tables(result: Result, colors: dict[str, str], links: dict[str, str]) -> di
     named = {"summary": (result.summary, summary), "basel": (result.basel, basel), "next": (result.next, following)}
     return {
         name: html_table(
-            frame[:_MOST_ROWS], {k: v for k, v in headings.items() if frame[k].notna().any()}, formats, colors, links
+            frame[:_MOST_ROWS],
+            {k: v for k, v in headings.items() if frame[k].notna().any()},
+            formats,
+            colors,
+            links,
+            ["reason"],
         )
         for name, (frame, headings) in named.items()
     }

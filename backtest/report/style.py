@@ -7,6 +7,8 @@ import warnings
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
@@ -77,8 +79,10 @@ def legend(ax: "Axes", below: float = -0.14, whole_figure: bool = False) -> None
     named = [each for each in handles if not re.match(r"_(child\d|nolegend)|$", str(each.get_label()))]
     if named:
         labels = [literal(each.get_label()) for each in named]
-        room = (1.0 if whole_figure else ax.get_position().width) * ax.figure.bbox.width / ax.figure.dpi * 13
-        columns = max(1, min(len(named), int(room / (max(map(len, labels)) + 7))))
+        room = (1.0 if whole_figure else ax.get_position().width) * ax.figure.bbox.width / ax.figure.dpi * 15
+        widths = np.array([len(label) + 7 for label in labels])  # in characters, with the sample line
+        fitting = [k for k in range(1, len(named) + 1) if sum(map(max, np.array_split(widths, k))) <= room]
+        columns = max(fitting, default=1)
         look: dict[str, Any] = {"ncols": columns, "frameon": False, "fontsize": 8.5}
         if whole_figure:
             drawn = ax.figure.legend(named, labels, loc="outside lower left", **look)
@@ -110,7 +114,7 @@ def _lay_out_once(figure: "Figure") -> None:
             if not axis.get_label_text():
                 axis.set_label_coords(0, 0)
     # The constrained layout measures twice, but only it makes room for a legend of the whole figure.
-    once: dict[str, Any] = {"pad": 0.5, "rect": None}
+    once: dict[str, Any] = {"pad": 0.5, "h_pad": 1.1, "w_pad": 1.1, "rect": None}
     engine = figure.get_layout_engine() if figure.legends else layout_engine.TightLayoutEngine(**once)
     figure.set_layout_engine(None)
     if engine:

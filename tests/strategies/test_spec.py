@@ -72,6 +72,7 @@ def test_an_average_is_the_mean_of_its_members():
     found = from_spec("average(gjr+gpd,student-t@250)").fit(WINDOW)
     assert found.var(0.99) == pytest.approx(np.mean([each.var(0.99) for each in members]))
     assert found.es(0.975) == pytest.approx(np.mean([each.es(0.975) for each in members]))
+    assert found.params["gjr+gpd.xi"] == members[0].params["xi"]
     assert found.cdf(-found.var(0.99)) == pytest.approx(0.01, rel=1e-6)
 
 
