@@ -27,6 +27,8 @@ def fit_batch(model: RiskModel, windows: Array, shared: Shared | None = None) ->
     usable = windows[rows] if refused else windows.view()
     usable.flags.writeable = False
     law = _fit_together(model, usable) if has_batch_path(model) else None
+    if law and (reason := _disagreement(law, model, usable)):
+        return Batch(Unfitted(), len(windows), rows, dict.fromkeys(range(len(windows)), reason))
     return Batch(law or RowByRow.fitted(model, usable), len(windows), rows, refused)
 
 
@@ -48,6 +50,15 @@ def _fit_together(model: Any, windows: Array) -> "Together | None":
             return Together(forecast, model, windows) if hasattr(forecast, "var") else None
     except Exception:
         return None
+
+
+def _disagreement(together: "Together", model: RiskModel, windows: Array) -> str | None:
+    """A spot check of a stranger's batch path on its last row, since every number of a run comes from it."""
+    with np.errstate(all="ignore"):
+        single, batched = RowByRow.fitted(model, windows[-1:]).var(0.99)[0], together.var(0.99)[-1]
+    return (
+        "fit_many and fit disagree; `tailwalk check` shows how" if abs(batched - single) > 1e-3 * abs(single) else None
+    )
 
 
 def _split_frozen(frozen: Any, count: int) -> "RowByRow":

@@ -8,8 +8,10 @@ Under pytest:
 """
 
 import pickle
+import traceback
 from collections.abc import Callable
 from functools import wraps
+from pathlib import Path
 from typing import Any
 
 import cloudpickle
@@ -38,6 +40,12 @@ class _Fault(Exception):
     pass
 
 
+def _place(error: Exception) -> str:
+    """Where the model's own method was when it raised."""
+    own = [each for each in traceback.extract_tb(error.__traceback__) if each.name in ("fit", "fit_many", "var", "es")]
+    return f", in {Path(own[0].filename).name}, line {own[0].lineno}" if own else ""
+
+
 def _check(hint: str) -> Callable[[Check], Check]:
     def register(body: Check) -> Check:
         @wraps(body)
@@ -48,7 +56,7 @@ def _check(hint: str) -> Callable[[Check], Check]:
             except _Fault as fault:
                 raise CheckFailed(str(fault), hint) from None
             except Exception as error:
-                raise CheckFailed(f"it raised {reason_for(error)}", hint) from error
+                raise CheckFailed(f"it raised {reason_for(error)}{_place(error)}", hint) from error
 
         CHECKS.append(check)
         return check
@@ -95,7 +103,7 @@ def _agree(first: Array, second: Array, tolerance: float, what: str) -> None:
     _require(close.all(), f"{name} is {first[at]:.8g}, but {second[at]:.8g} {what}")
 
 
-@_check("fit must return a frozen SciPy distribution, or an object whose var(level) is a number.")
+@_check("fit gets a NumPy array, and returns a frozen SciPy distribution or an object whose var(level) is a number.")
 def fits_an_ordinary_window(model: RiskModel) -> None:
     var = _fit(model, _window(model)).var(0.99)
     _require(np.ndim(var) == 0 and np.isfinite(var), f"VaR is {var!r}")

@@ -1,6 +1,6 @@
 """Turn what a caller passes for models into models."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from backtest.errors import InputError
@@ -26,6 +26,8 @@ def as_model(given: object, folder: Path | None = None) -> RiskModel:
 
 
 def as_models(given: Models) -> list[RiskModel]:
+    if isinstance(given, Mapping):
+        raise InputError("give the models as a list; a class of your own can set its name as `label`")
     several = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
     models = [as_model(each) for each in several]
     labels = [model.label for model in models]

@@ -98,7 +98,7 @@ def run(
             if earlier := folders.read_manifest(folder):
                 folders.refuse_other_kind(earlier, "run", folder)
                 folders.refuse_loss(changes_since(earlier, plans, entrants), folder, overwrite)
-                plans = reusing(earlier, plans)
+                plans = plans if overwrite else reusing(earlier, plans)
             compute_missing(plans, bare, jobs, scheduler, progress or silent)
             described = replace(dataset, notes=dataset.notes + skipped, options=dataset.options | source)
             _publish(plans, entrants, described, jobs, progress or silent)

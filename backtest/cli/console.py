@@ -87,7 +87,9 @@ def show_json(value: Any) -> None:
 def announcing_compiles() -> Iterator[None]:
     from strategies.numerics.jit import on_first_compile
 
-    with on_first_compile(lambda: note("Compiling the numerical kernels. This happens once; later runs load them.")):
+    with on_first_compile(
+        lambda: note("Compiling the numerical kernels. Each model does this once; later runs load them.")
+    ):
         yield
 
 

@@ -6,9 +6,10 @@ from typing import Any
 import pandas as pd
 
 from backtest import formats as fmt
-from backtest.cli.console import say, show_path, show_table
+from backtest.cli.console import say, show_notes, show_path, show_table
 from backtest.engine.result import Result
-from backtest.report.findings import findings, settings_line
+from backtest.report.findings import failed_fit_notes, findings, settings_line
+from backtest.series import day_text
 
 _MOST_ROWS = 250
 _LEGEND = (
@@ -26,12 +27,12 @@ def _verdict(row: Any) -> str:
     return f"fail: {reason}" if row.verdict == "fail" else row.verdict
 
 
-def _per_asset(title: str, rows: pd.DataFrame, label: str, confidence: float) -> None:
+def _per_asset(title: str, rows: pd.DataFrame, label: str, heading: str, confidence: float) -> None:
     days = rows["observations"].unique()
     counts = {"days": "observations"} if len(days) > 1 else {}  # the room goes to long names where it can
     counts |= {"failed": "failed_fits", "hits": "exceedances"}
     say(f"\n{title}" + (f", {fmt.counted(days[0], 'day')}" if len(days) == 1 else ""), bold=True)
-    headings = [label, *counts, "rate", f"{fmt.level(confidence)} CI", "zone", "verdict"]
+    headings = [heading, *counts, "rate", f"{fmt.level(confidence)} CI", "zone", "verdict"]
     table = [
         [
             getattr(row, label),
@@ -67,6 +68,7 @@ def _basel(table: pd.DataFrame) -> None:
     rows = [
         [
             row.asset,
+            day_text(row.as_of),
             *map(fmt.count, (row.days, row.exceptions, row.missing_days)),
             *map(fmt.fixed, (row.multiplier_1996, row.multiplier_frtb)),
             *map(fmt.text, (row.zone, row.desk_test, row.pla_zone)),
@@ -74,7 +76,9 @@ def _basel(table: pd.DataFrame) -> None:
         for row in table.itertuples()
     ]
     show_table(
-        ["desk", "days", "exceptions", "missing", "1996", "FRTB", "zone", "desk test", "attribution"], rows, last=3
+        ["desk", "to", "days", "exceptions", "missing", "1996", "FRTB", "zone", "desk test", "attribution"],
+        rows,
+        last=3,
     )
 
 
@@ -83,16 +87,18 @@ def show_run(result: Result, folder: Path) -> None:
     assets, models = summary["asset"].nunique(), summary["model"].nunique()
     say(settings_line(result.manifest))
     by, label = ("asset", "model") if assets <= models else ("model", "asset")
+    noun = "desk" if result.manifest["command"] == "validate" else "asset"
     for level, at_level in summary.groupby("level") if len(summary) <= _MOST_ROWS else ():
         for name, rows in at_level.groupby(by, sort=False):
-            _per_asset(f"{name} at {fmt.level(level)}", rows, label, confidence)
+            _per_asset(f"{name} at {fmt.level(level)}", rows, label, label.replace("asset", noun), confidence)
     for level, rows in result.cross_section.groupby("level") if assets * models > 1 else ():
         say(
-            f"\nAcross {fmt.counted(assets, 'asset')} at {fmt.level(level)} (target rate {fmt.level(1 - level)})",
+            f"\nAcross {fmt.counted(assets, noun)} at {fmt.level(level)} (target rate {fmt.level(1 - level)})",
             bold=True,
         )
         _across(rows)
     say(f"\n{_LEGEND} {_LEGEND_ACROSS if assets * models > 1 else ''}\n")
+    show_notes(failed_fit_notes(result))
     for finding in findings(result):
         say(f"{fmt.level(finding.level)}: {finding.passing} {finding.best}".strip())
     if result.manifest["command"] == "validate" and assets <= _MOST_ROWS:

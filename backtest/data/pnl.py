@@ -1,6 +1,7 @@
 """Read P&L with the VaR and ES that some other system forecast for it."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -24,6 +25,7 @@ from backtest.series import day_text
 PNLS = ("pnl", "hypothetical_pnl", "risk_theoretical_pnl")
 # VaR is about 3 times the typical day's P&L. Percents against decimals, or thousands against units, lie far outside.
 _PLAUSIBLE_MULTIPLES = (0.15, 60.0)
+_JUMP = 20  # times the day before
 
 
 @dataclass(frozen=True)
@@ -135,6 +137,21 @@ def _check_units(name: str, frame: pd.DataFrame, layout: Layout) -> None:
             )
 
 
+def _doubts(name: str, frame: pd.DataFrame, layout: Layout) -> Iterator[str]:
+    """Signs of a change of units midway, or of a feed that writes zero when it fails."""
+    for figure in layout.forecasts:
+        heading, known = layout.columns[figure], frame[figure][frame[figure] > 0]
+        steps = np.log(known).diff().abs()
+        if (steps > np.log(_JUMP)).any():
+            day, times = day_text(known.index.to_numpy()[steps.argmax()]), np.exp(steps.max())
+            yield f"{name}: {heading} changes {times:,.0f}-fold on {day}; check that its unit is the same throughout"
+        if zeros := int(((frame[figure] == 0) & (frame["pnl"].abs() > 0)).sum()):
+            yield (
+                f"{name}: {heading} is 0 on {fmt.counted(zeros, 'day')} with a P&L, and is tested as it stands; if "
+                "the figure was missing, leave the cell empty"
+            )
+
+
 def _check_order(name: str, frame: pd.DataFrame, layout: Layout) -> None:
     limits = sorted((figure for figure in layout.forecasts if figure.startswith("var")), key=lambda f: float(f[4:]))
     pairs = [*pairwise(limits), *((figure, f"es{figure[3:]}") for figure in limits)]
@@ -179,6 +196,7 @@ def read_desks(data: Any, layout: Layout, options: ReadOptions) -> Desks:
         _make_positive(name, frame, layout, notes)
         _check_units(name, frame, layout)
         _check_order(name, frame, layout)
+        notes += _doubts(name, frame, layout)
         if len(frame) > 20 and not (frame["pnl"] < 0).any():
             notes.append(f"{name}: {layout.columns['pnl']} is never negative; if it holds losses, give --tail upper")
         notes += [f"{name}: {note}" for note in [spacing(frame.index.to_numpy())] if note]

@@ -33,11 +33,14 @@ def row_groups(table: Table, column: int) -> dict[str, NDArray[np.intp]]:
     coded = table.text(column).dictionary_encode()
     codes, names = coded.indices.to_numpy(), coded.dictionary.to_pylist()
     if "" in names:
-        raise InputError(
-            f"{table.place(column)(int((codes == names.index('')).argmax()))}: the name is empty; fill it in"
-        )
-    order = np.argsort(codes, kind="stable")
-    groups = dict(zip(names, np.split(order, np.cumsum(np.bincount(codes))[:-1]), strict=True))
+        empty = codes == names.index("")
+        # Merged cells name each block once, on its first row.
+        if empty[0] or empty.mean() < 0.5 or np.count_nonzero(~empty) > len(names) - 1:
+            raise InputError(f"{table.place(column)(int(empty.argmax()))}: the name is empty; fill it in")
+        table.note(f"an empty {table.heading(column)} is read as the name above it")
+        codes = codes[np.maximum.accumulate(np.arange(len(codes)) * ~empty)]
+    blocks = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes, minlength=len(names)))[:-1])
+    groups = {name: rows for name, rows in zip(names, blocks, strict=True) if name}
     usual: dict[str, str] = {}
     for name in sorted(groups, key=lambda each: -len(groups[each])):
         twin = usual.setdefault(loosely(name), name)
@@ -132,6 +135,10 @@ def _choose_field(table: Table, fields: dict[int, str], asset: str) -> int:
     if not wants_returns and (close := _close_by_values(table, list(roles))) is not None:
         return close
     names = ", ".join(fields.values())
+    if wants_returns and set(PRICE_ROLES) & set(roles.values()) and "return" not in roles.values():
+        raise InputError(
+            f"{table.name} holds prices ({names}), but --percent or --kind asks for returns; drop that flag"
+        )
     raise InputError(f"{table.name}: it is not plain which column of {asset} to read ({names}); name it with --column")
 
 

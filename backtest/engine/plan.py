@@ -129,7 +129,7 @@ def changes_since(earlier: dict[str, Any], plans: list[AssetPlan], entrants: lis
     fingerprints = {each.label: each.fingerprint for each in entrants}
     for model in earlier["models"]:
         if model["label"] not in fingerprints:
-            changes.append(f"it has the model {model['label']}")
+            changes.append(f"it has the model {model['label']}, which you must list again to keep")
         elif model["fingerprint"] != fingerprints[model["label"]]:
             changes.append(f"the code of {model['label']} has changed")
     series = {plan.series.name: plan.series for plan in plans}

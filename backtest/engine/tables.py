@@ -73,6 +73,8 @@ def parameter_table(series: Series, label: str, piece: Piece) -> pa.Table:
 def next_rows(series: Series, label: str, window: int, piece: Piece, settings: Settings) -> list[dict[str, Any]]:
     """The forecast for the day after the data ends."""
     var = piece.var[:, 0]
+    # A frame may hold percents or basis points, in which a share of the position would be nonsense.
+    in_decimals = series.is_returns and np.quantile(np.abs(series.values), 0.9) <= 0.25
     with np.errstate(over="ignore"):
         share = np.expm1(var) if settings.tail == "upper" else -np.expm1(-var)
     return [
@@ -85,7 +87,7 @@ def next_rows(series: Series, label: str, window: int, piece: Piece, settings: S
             "fit_date": series.dates[refit_days(piece.days, window, settings.refit_every)[0] - 1],
             "var": var[k],
             "es": piece.es[k, 0],
-            "var_share": share[k] if series.is_returns else np.nan,
+            "var_share": share[k] if in_decimals else np.nan,
             "status": piece.failures.get(len(series.values), OK),
         }
         for k, level in enumerate(settings.levels)

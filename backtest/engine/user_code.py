@@ -1,6 +1,7 @@
 """Users' own model code: find it, tell when it has changed, and carry it to workers that share no disk."""
 
 import ast
+import dis
 import hashlib
 import importlib.abc
 import importlib.util
@@ -10,6 +11,7 @@ import site
 import sys
 import sysconfig
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from importlib.machinery import ModuleSpec, PathFinder
@@ -19,12 +21,14 @@ from typing import Any
 
 import cloudpickle
 import joblib
+import numpy as np
 
 from backtest.errors import InputError
 from strategies.contract import RiskModel, parts_of
 from strategies.plugins import LOADED_FILES, PluginFile
 
 _OURS = ("strategies", "backtest")
+_SETTINGS = (int, float, str, tuple, list, dict, np.ndarray, np.generic)
 
 
 def _is_ours(kind: type) -> bool:
@@ -104,6 +108,7 @@ def fingerprint(model: RiskModel) -> str:
             # The file may be newer than the class in memory, and a notebook has no file.
             methods = [each.__code__ for each in vars(kind).values() if inspect.isfunction(each)]
             evidence += [_code_text(code).encode() for code in methods]
+        evidence += [text.encode() for text in _settings_read_by(kind)]
         if kind.__module__ not in sources:
             evidence.append(_pickled(kind))
     for part in parts_of(model):
@@ -114,6 +119,38 @@ def fingerprint(model: RiskModel) -> str:
             except Exception:
                 evidence.append(_pickled(own))
     return hashlib.sha256(b"\0".join(evidence)).hexdigest()[:24]
+
+
+def _settings_read_by(kind: type) -> Iterator[str]:
+    """Class attributes, and the globals and closures that its code reads: a script may set them between runs."""
+    waiting, seen = [(name, each) for name, each in vars(kind).items() if not name.startswith("__")], set()
+    while waiting:
+        name, value = waiting.pop()
+        value = getattr(value, "__func__", value)
+        if inspect.isfunction(value):
+            if value not in seen and value.__module__ == kind.__module__:
+                seen.add(value)
+                waiting += _read_by(value)
+        elif isinstance(value, _SETTINGS):
+            with suppress(Exception):
+                yield f"{name} {joblib.hash(value)}"
+
+
+def _read_by(function: Any) -> list[tuple[str, Any]]:
+    """What the function itself writes to is a log or a cache, and is left out."""
+    codes = [function.__code__]
+    for code in codes:
+        codes += filter(inspect.iscode, code.co_consts)
+    steps = [step for code in codes for step in dis.get_instructions(code)]
+    known = dict(function.__globals__)
+    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+        with suppress(ValueError):
+            known[name] = cell.cell_contents
+    read = {step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_DEREF")}
+    read -= {step.argval for step in steps if step.opname in ("STORE_GLOBAL", "STORE_DEREF")}
+    fills = any(step.opname == "STORE_SUBSCR" or step.argval in ("append", "add", "setdefault") for step in steps)
+    found = [(name, known[name]) for name in sorted(read & known.keys())]
+    return [(name, value) for name, value in found if not (fills and isinstance(value, list | dict))]
 
 
 def _code_text(code: Any) -> str:

@@ -14,7 +14,7 @@ from backtest.evaluation.shortfall import acerbi_szekely_z1
 
 TOO_MANY, TOO_FEW, CLUSTERED, ES_TOO_LOW = ("too many exceedances", "too few exceedances", "clustered", "ES too low")
 TOO_LITTLE_DATA = "too little data to tell"
-_FEWEST_EXPECTED = 2.5  # exceedances: a year at 99%
+FEWEST_EXPECTED = 2.5  # exceedances: a year at 99%
 _MOST_FAILED = 0.1
 
 
@@ -63,8 +63,11 @@ def verdict(
         outcome, reason = "fail", "; ".join(found)
     elif failed_fits > _MOST_FAILED * (failed_fits + len(hits)):
         outcome, reason = ("inconclusive", f"{TOO_LITTLE_DATA}: over {_MOST_FAILED:.0%} of the days have no forecast")
-    elif (len(hits) + failed_fits) * tail_probability(level) < _FEWEST_EXPECTED - 1e-9:
+    elif (len(hits) + failed_fits) * tail_probability(level) < FEWEST_EXPECTED - 1e-9:
         outcome, reason = "inconclusive", TOO_LITTLE_DATA
     else:
-        outcome, reason = "pass", "no test rejects" + ("; ES not tested" if np.isnan(size) else "")
+        outcome, reason = (
+            "pass",
+            "count and clustering pass; ES not tested" if np.isnan(size) else "count, clustering and ES pass",
+        )
     return Verdict(outcome, reason, float(np.fmin.reduce(adjusted)), *map(float, p_values))

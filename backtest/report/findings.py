@@ -9,6 +9,7 @@ import pandas as pd
 from backtest import formats as fmt
 from backtest.engine.result import Result
 from backtest.evaluation.outcome import SIGNIFICANCE
+from backtest.evaluation.verdicts import FEWEST_EXPECTED
 
 
 @dataclass(frozen=True)
@@ -41,9 +42,12 @@ def settings_line(manifest: dict[str, Any]) -> str:
 def _passing(rows: pd.DataFrame, noun: str) -> str:
     single = rows["assets"].max() == 1
     if rows["passed"].max() == 0:
+        if rows["observations"].max() == 0:
+            return "No day has a forecast, so nothing is tested."
         if rows["failed"].max() == 0:
             return "There is too little data to tell whether any model passes."
-        return "No model passes." if single else f"No model passes on any {noun}."
+        unsure = f" Inconclusive verdicts: {rows['inconclusive'].sum()}." if rows["inconclusive"].any() else ""
+        return ("No model passes." if single else f"No model passes on any {noun}.") + unsure
     top = rows[rows["share_passed"] == rows["share_passed"].max()]
     if noun == "desk":
         return (
@@ -65,7 +69,9 @@ def _best(rows: pd.DataFrame) -> str:
     text = f"{best['model']} has the lowest quantile loss"
     if best["passed"] == 0 and best["failed"] > 0:
         text += ", though it fails the tests"
-    if others["dm_p"].isna().all():
+    # Without exceedances the loss only measures whose VaR is smaller.
+    expected = (ranked["observations"] / ranked["assets"] * (1 - ranked["level"])).min()
+    if others["dm_p"].isna().all() or expected < FEWEST_EXPECTED - 1e-9:
         return f"{text}; there are too few common days to test its lead."
     close = others[~(others["dm_p"] <= SIGNIFICANCE)]
     if close.empty:
@@ -96,7 +102,7 @@ def findings(result: Result) -> list[Finding]:
 
 
 def failed_fit_notes(result: Result) -> list[str]:
-    """One line for each model that has days without a forecast."""
+    """One line for each model that has days without a forecast, or whose VaR seems to have the wrong sign."""
     rows = result.summary[
         (result.summary["failed_fits"] > 0) & (result.summary["level"] == result.summary["level"].max())
     ]
@@ -107,4 +113,7 @@ def failed_fit_notes(result: Result) -> list[str]:
             f"{model}: no forecast on {fmt.counted(own['failed_fits'].sum(), 'day')}, most for {worst['asset']} "
             f"({worst['commonest_failure']})"
         )
-    return notes
+    gains = result.summary[(result.summary["mean_var"] < 0) & (result.summary["rate"] > 0.5)]
+    return notes + [
+        f"{model}: VaR is negative; it must be a loss, positive (`tailwalk check`)" for model in gains["model"].unique()
+    ]

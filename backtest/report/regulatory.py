@@ -5,6 +5,7 @@ import shutil
 import tempfile
 import warnings
 from collections import defaultdict
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -93,14 +94,16 @@ def _figure(result: Result, model: str, found: Dossier) -> bytes:
 
 def _section(result: Result, asset: str, model: str, found: Dossier, as_of: Any) -> dict[str, Any]:
     row, year = found.standing, found.year
-    amount = fmt.rate if units(result)[0] == 100 else fmt.number
+    whole = found.register["loss"].max() >= 1000  # sums of money
+    amount = fmt.rate if units(result)[0] == 100 else partial(fmt.fixed, digits=0) if whole else fmt.number
     reasons, counts = np.unique(year.status[~year.ok], return_counts=True)
     gaps = [f"{fmt.counted(count, 'day')}: {reason}" for reason, count in zip(reasons, counts, strict=True)]
-    if year.dates.dtype.kind == "M" and (np.datetime64(as_of) - year.dates[-1]) > np.timedelta64(5, "D"):
+    if stale := year.dates.dtype.kind == "M" and (np.datetime64(as_of) - year.dates[-1]) > np.timedelta64(5, "D"):
         gaps.append(f"The data ends on {day_text(year.dates[-1])}, before the date of this report")
     return {
         "desk": asset,
         "model": model,
+        "ends": f"data ends {day_text(year.dates[-1])}" if stale else "",
         "period": f"{day_text(year.dates[0])} to {day_text(year.dates[-1])}",
         "overview": [
             *map(fmt.count, (row["days"], row["exceptions"])),

@@ -105,7 +105,7 @@ def _lay_out_once(figure: "Figure") -> None:
         for axis in (ax.xaxis, ax.yaxis):
             locator, formatter = axis.get_major_locator(), axis.get_major_formatter()
             if not isinstance(locator, ticker.FixedLocator) and axis.get_scale() == "linear":
-                (low, high), places = sorted(axis.get_view_interval()), locator()
+                (low, high), places = sorted(axis.get_view_interval()), list(locator())
                 shown = {k: place for k, place in enumerate(places) if low <= place <= high}
                 labels, fixed = formatter.format_ticks(places), list(shown.values())
                 axis.set_major_locator(ticker.FixedLocator(fixed))

@@ -117,6 +117,15 @@ def test_check_exits_1_with_a_hint(tailwalk):
     assert (done.code, "VaR is a loss, positive" in done.out) == (1, True)
 
 
+@pytest.mark.parametrize(("mistake", "said"), [("returns.ewm()", "AttributeError"), ("returns + 1", "VaR is negative")])
+def test_run_names_a_plugins_mistake(tailwalk, price_file, mistake, said):
+    Path("own.py").write_text(LAPLACE.replace("fit(returns)", f"fit({mistake})"))
+    assert (
+        said
+        in tailwalk("run", price_file, "--model", "own.py:Laplace", "--window", 380, "--out", "o", "--no-report").err
+    )
+
+
 def test_models_lists_them_all(tailwalk):
     starts = {line.split()[0] for line in tailwalk("models").out.splitlines() if line}
     assert starts >= {*MODELS, *FILTERS}

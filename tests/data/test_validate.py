@@ -28,6 +28,21 @@ def test_negative_var_is_recognised_and_noted():
     assert any("read as losses" in note for note in found.manifest["notes"])
 
 
+def test_a_change_of_units_midway_and_a_var_of_zero_are_noted():
+    odd = DESK.copy()
+    odd.iloc[500:, 1] *= 1000
+    odd.iloc[7, 1] = 0
+    notes = " ".join(validate(odd).manifest["notes"])
+    assert f"-fold on {DESK.index[500]:%Y-%m-%d}" in notes
+    assert "VaR99 is 0 on 1 day" in notes
+
+
+def test_desks_named_once_as_merged_cells_are_saved(tmp_path):
+    long = pd.concat({"Rates": DESK, "FX": desk_frame(600, 1)}, names=["Desk"]).reset_index()
+    long.assign(Desk=long["Desk"].drop_duplicates()).to_csv(tmp_path / "x.csv", index=False)
+    pd.testing.assert_frame_equal(validate(tmp_path / "x.csv").summary, validate(long).summary)
+
+
 def test_var_dated_the_evening_before():
     early = DESK.assign(**DESK[FORECASTS].shift(-1))
     pd.testing.assert_frame_equal(validate(early, var_evening_before=True).summary, validate(DESK[1:]).summary)

@@ -16,7 +16,7 @@ import backtest
 from backtest import DataWarning, InputError
 from backtest.engine import folder as folders
 from backtest.engine import tasks
-from strategies import from_spec
+from strategies import RiskModel, from_spec
 from tests.support import LAPLACE, assert_same_run, panel, prices
 
 RETURNS, MODELS = panel(500), ["gaussian", "ewma+gpd"]
@@ -88,6 +88,34 @@ def test_changed_plugin_code_is_noticed(tmp_path):
         walk(tmp_path / "out", RETURNS[:130], edited)
     after = walk(tmp_path / "out", RETURNS[:130], edited, overwrite=True)[0].forecasts["var"]
     pd.testing.assert_series_equal(after, 2 * before)
+
+
+SETTINGS, STRETCH, SEEN = {"factor": 1.0}, 1.0, []
+
+
+def stretched(returns):
+    return SETTINGS["factor"] * STRETCH * returns
+
+
+class Stretched(RiskModel):
+    shift = 0.0
+
+    def fit(self, returns):
+        SEEN.append(len(returns))
+        return from_spec("gaussian").fit(stretched(returns) + self.shift)
+
+
+@pytest.mark.parametrize("change", ["global", "dict", "attribute"])
+def test_a_setting_that_a_script_changes_between_runs_is_noticed(tmp_path, monkeypatch, change):
+    before = walk(tmp_path, RETURNS[:120], Stretched())[0].forecasts["var"]
+    assert walk(tmp_path, RETURNS[:120], Stretched())[1] == 2
+    if change == "attribute":
+        monkeypatch.setattr(Stretched, "shift", -0.01)
+    else:
+        monkeypatch.setitem(*{"global": (globals(), "STRETCH"), "dict": (SETTINGS, "factor")}[change], 2.0)
+    with pytest.raises(InputError, match="code of Stretched has changed"):
+        walk(tmp_path, RETURNS[:120], Stretched())
+    assert (walk(tmp_path, RETURNS[:120], Stretched(), overwrite=True)[0].forecasts["var"] > before).all()
 
 
 @pytest.mark.parametrize("writes", [0, 5, 17, 19, 22, 27, 28, 31, 35, 39])

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import backtest
 from backtest import DataWarning, InputError
@@ -47,8 +48,9 @@ def test_no_forecast_looks_ahead(settings):
 
 
 def test_results_do_not_depend_on_units(everything):
-    scaled = walk(100 * RETURNS).forecasts
-    np.testing.assert_allclose(scaled[FIGURES], everything.forecasts[FIGURES] * [100, 100, 1], rtol=1e-6)
+    scaled = walk(100 * RETURNS)
+    assert scaled.next["var_share"].isna().all()
+    np.testing.assert_allclose(scaled.forecasts[FIGURES], everything.forecasts[FIGURES] * [100, 100, 1], rtol=1e-6)
 
 
 def test_one_worker_and_two_give_identical_tables(everything):
@@ -116,6 +118,22 @@ class Moody(RiskModel):
 class Meddling(RiskModel):
     def fit(self, returns):
         returns.sort()
+
+
+class Batched(RiskModel):
+    def __init__(self, error=0.0):
+        self.error = error
+
+    def fit(self, returns):
+        return stats.norm(0, returns.std())
+
+    def fit_many(self, windows):
+        return stats.norm(0, (1 + self.error) * windows.std(axis=1))
+
+
+def test_a_batch_path_that_disagrees_with_fit_gives_no_numbers():
+    status = walk(models=[Batched(), Batched(error=0.05)]).forecasts.groupby("model")["status"].unique()
+    assert [each.tolist() for each in status] == [["ok"], ["fit_many and fit disagree; `tailwalk check` shows how"]]
 
 
 def test_failed_fits_are_recorded_and_the_run_goes_on():

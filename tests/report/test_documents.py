@@ -49,6 +49,10 @@ def test_the_pdf_of_a_short_history_gives_no_multiplier(validated):
         pdf_text(validated[0], as_of="2001-01-01")
 
 
+def test_the_overview_marks_data_that_ends_before_the_reports_date(validated):
+    assert f"data ends {DESK.index[-1]:%Y-%m-%d}" in pdf_text(validated[0], as_of="2025-06-30")
+
+
 def test_names_stay_text_in_the_pdf(stored):
     names = ["#strong[x] *y*", "Société $a$ #1", "Лукойл", "<b>x</b>"]
     text = pdf_text(stored, assets=names, models="gaussian")
@@ -91,6 +95,11 @@ def test_the_findings_name_a_clear_winner_and_what_went_wrong():
     assert found.passing == "ewma+gpd passes."
     assert found.best == "ewma+gpd has the lowest quantile loss, and its lead over every other model is significant."
     assert found.faults["gaussian(scale=0.003)"].startswith("too many exceedances")
+
+
+def test_the_findings_claim_no_lead_on_a_month_of_forecasts():
+    (found,) = findings(backtest.run(panel(530, "A"), ["gaussian", "gaussian(scale=0.1)"], levels=0.99))
+    assert "too few common days" in found.best
 
 
 def test_exports_escape_names(stored):

@@ -57,7 +57,8 @@ approval, and its figures should be checked against the rules in force in the re
   (1fr, 1.2fr, auto, auto, auto, auto, auto, auto, auto),
   ("Desk", "Model", "Days", "Exceptions", "Zone", "1996", "FRTB", "Desk test", "Attribution"),
   content.sections.enumerate().map(((k, each)) => (
-    link(label("section" + str(k)), breakable(each.desk)), breakable(each.model), ..each.overview.map(tinted),
+    link(label("section" + str(k)), breakable(each.desk)) + if each.ends != "" { linebreak() + strong(each.ends) },
+    breakable(each.model), ..each.overview.map(tinted),
   )),
   align: (left, left, right, right, left, right, right, left, left),
 ))
@@ -102,7 +103,8 @@ approval, and its figures should be checked against the rules in force in the re
 
   == Statistical tests
 
-  #block(sticky: true)[#each.verdicts.join(" ") The table gives finite-sample p-values for the period.]
+  #block(sticky: true)[#each.verdicts.join(" ") The table gives finite-sample p-values for the period, without
+    correction: among so many tests, one or two may fall below 5% by chance.]
 
   #block(breakable: false, text(size: 7pt, listing(
     (auto, 1fr, ..each.levels.map(_ => 22mm)),
@@ -111,7 +113,7 @@ approval, and its figures should be checked against the rules in force in the re
     align: (left, left, ..each.levels.map(_ => right)),
   )))
 
-  == Data gaps and failed fits
+  == Data notes, gaps and failed fits
 
   #if each.gaps.len() == 0 [None.] else { list(..each.gaps.map(breakable)) }
 ]
