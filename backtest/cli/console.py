@@ -12,7 +12,6 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 _MOST_NOTES = 12
-_LONGEST_WHOLE_NAME = 36
 _SECONDS_BETWEEN_LOG_LINES = 10
 
 
@@ -60,17 +59,20 @@ def show_table(headings: Sequence[str], rows: Iterable[Sequence[object]], words:
     from rich.text import Text
 
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
-    rows = list(rows)
-    short_names = all(len(str(row[0])) <= _LONGEST_WHOLE_NAME for row in rows)
-    for position, heading in enumerate(headings):
-        is_text = position < words or position >= len(headings) - last
-        whole = not is_text or (position == 0 and short_names)
+    console, rows = _console(), list(rows)
+    texts = [position < words or position >= len(headings) - last for position in range(len(headings))]
+    # The first column stays whole if there is room for it once the other text is folded between its words.
+    least = [
+        max(len(part) for cell in cells for part in (str(cell).split(" ") if folds and position else [str(cell)]))
+        for position, (folds, *cells) in enumerate(zip(texts, headings, *rows, strict=True))
+    ]
+    for position, (heading, is_text) in enumerate(zip(headings, texts, strict=True)):
+        whole = not is_text or (position == 0 and sum(least) + 2 * len(least) <= console.width)
         table.add_column(
             Text(harmless(heading)), justify="left" if is_text else "right", overflow="fold", no_wrap=whole
         )
     for row in rows:
         table.add_row(*(Text(harmless(cell)) for cell in row))
-    console = _console()
     with console.capture() as captured:
         console.print(table)
     print("\n".join(line.rstrip() for line in captured.get().splitlines()))

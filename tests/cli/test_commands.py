@@ -58,6 +58,13 @@ def test_validate_says_which_day_it_compares(tailwalk):
     repeat_from_the_report(tailwalk, "out")
 
 
+def test_a_long_name_folds_and_no_number_is_cut(tailwalk):
+    desk_frame().assign(Desk="Structured Credit and Emerging Markets Trading, London").to_csv("desk.csv")
+    done = tailwalk("validate", "desk.csv", "--pnl", "PnL", "--var", "0.99=VaR99", "--out", "out", "--no-report")
+    assert max(map(len, done.out.splitlines())) <= 100
+    assert re.search(r"2023-02-24 +250 +\d+ +0 +\d\.\d\d +\d\.\d\d", done.out)
+
+
 def test_pool_and_a_run_with_its_pools(tailwalk):
     prices(700, "ABC").to_csv("prices.csv")
     Path("groups.csv").write_text("Symbol,Sector\nA,x\nB,x\nC,y\n")
