@@ -37,6 +37,6 @@ def write_csv(table: "pd.DataFrame", path: Path) -> None:
     safe = table.copy()
     for column in safe.columns:
         if safe[column].dtype.kind == "O":
-            safe[column] = safe[column].map(_as_text)
+            safe[column] = safe[column].map({cell: _as_text(cell) for cell in safe[column].unique()})
     with atomically(path) as temporary:
         safe.rename(columns=_as_text).to_csv(temporary, index=False, lineterminator="\n")

@@ -29,7 +29,6 @@ if TYPE_CHECKING:
     from backtest.analysis.pooling import Pooling
 
 DEFAULT_MODELS = ("historical", "gaussian", "gjr+student-t", "average(gjr+gpd,ewma+historical)")
-_FEW_ASSETS = 8  # these are tested sooner than workers could load pandas and SciPy
 
 
 def run(
@@ -101,10 +100,11 @@ def run(
                 plans = plans if overwrite else reusing(earlier, plans)
             compute_missing(plans, bare, jobs, scheduler, progress or silent)
             described = replace(dataset, notes=dataset.notes + skipped, options=dataset.options | source)
-            _publish(plans, entrants, described, jobs, progress or silent)
+            helpers = jobs if len(plans) > 2 else 1  # two assets are done before workers could load pandas
+            _publish(plans, entrants, described, helpers, progress or silent)
             result = load(folder)
             if out is not None and report:
-                write_page(result, folder)
+                write_page(result, folder, jobs=helpers)
         return result
 
     if out is not None:
@@ -125,7 +125,7 @@ def _publish(plans: list[AssetPlan], entrants: list[Entrant], dataset: Dataset, 
     listed = {each.label: each for each in entrants}.values()
     across = CrossSection([each.label for each in listed], settings.confidence, settings.seed)
     following = []
-    finished = map_locally(_finish_asset, ((plan, draft) for plan in plans), jobs if len(plans) > _FEW_ASSETS else 1)
+    finished = map_locally(_finish_asset, ((plan, draft) for plan in plans), jobs)
     for done, (verdicts, rows) in enumerate(finished, 1):
         across.add(verdicts)
         following += rows

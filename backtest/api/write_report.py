@@ -11,10 +11,10 @@ from backtest.files import write_text
 Names = str | Iterable[str] | None
 
 
-def write_page(result: Result, folder: Path, assets: list[str] | None = None) -> Path:
+def write_page(result: Result, folder: Path, assets: list[str] | None = None, jobs: int = 1) -> Path:
     from backtest.report.page import render_page
 
-    write_text(folder / "report.html", render_page(result, assets))
+    write_text(folder / "report.html", render_page(result, assets, jobs))
     return folder / "report.html"
 
 

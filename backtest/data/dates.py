@@ -90,7 +90,9 @@ def time_of_day(cell: str) -> int | None:
 def _parse(cell: str) -> _Written | None:
     if not 5 <= len(cell) <= 60:
         return None
-    text = "".join(each for each in unicodedata.normalize("NFKD", cell.lower()) if not unicodedata.combining(each))
+    text = cell.lower()
+    if not text.isascii():
+        text = "".join(each for each in unicodedata.normalize("NFKD", text) if not unicodedata.combining(each))
     text = unicodedata.normalize("NFC", text).strip("'=\" ")
     clock = _TIME.search(text)
     microseconds = _clock(clock) if clock else 0

@@ -5,7 +5,6 @@ import os
 import signal
 import threading
 import time
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from functools import cache
@@ -13,6 +12,7 @@ from itertools import islice
 from typing import Any, TypeVar
 
 import joblib
+from joblib.externals.loky import process_executor
 
 from backtest.errors import InputError
 from strategies.numerics.threads import one_thread
@@ -45,6 +45,8 @@ def _serve(parent: int) -> None:
 
     if os.getppid() == parent:
         gc.set_threshold(50_000)  # libraries load sooner
+        # loky takes the loading of pandas and matplotlib for a leak, and would replace the worker with a warning.
+        process_executor._MAX_MEMORY_LEAK_SIZE = 2**31
         signal.signal(signal.SIGINT, signal.SIG_IGN)
         threading.Thread(target=watch, daemon=True).start()
 
@@ -65,8 +67,6 @@ def map_locally(
     """Results as they come. Only a few items are taken ahead, so memory stays flat."""
     if jobs == 1:
         return (_alike_anywhere(function, item) for item in items)
-    # loky replaces a worker that has grown by 300 MB, as one that compiles does, and warns though nothing is lost.
-    warnings.filterwarnings("ignore", "A worker stopped while some jobs were given", UserWarning)
     pool = joblib.Parallel(
         jobs, backend="loky", batch_size=1, max_nbytes=None, return_as="generator" if ordered else "generator_unordered"
     )

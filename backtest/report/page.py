@@ -8,6 +8,7 @@ import pandas as pd
 from backtest import formats as fmt
 from backtest.analysis.early_warning import stable_part
 from backtest.engine.result import Result
+from backtest.engine.workers import map_locally
 from backtest.evaluation.battery import BATTERY
 from backtest.evaluation.outcome import SIGNIFICANCE
 from backtest.evaluation.summary import reasons_by_test
@@ -80,17 +81,19 @@ def _rates_image(result: Result, level: float) -> Image:
     )
 
 
+def _level_images(result: Result, level: float) -> list[Image]:
+    if len(result._assets) == 1:
+        return []
+    caption = "Peaks are periods in which a model was too slow to follow the market."
+    return [_rates_image(result, level), Image.of(plot_exceedances_through_time(result, level), caption)]
+
+
 def _level_section(result: Result, level: float, colors: dict[str, str], links: dict[str, str]) -> dict[str, Any]:
-    images = []
-    if len(result._assets) > 1:
-        caption = "Peaks are periods in which a model was too slow to follow the market."
-        images = [_rates_image(result, level), Image.of(plot_exceedances_through_time(result, level), caption)]
     return {
         "level": fmt.level(level),
         "target": fmt.level(1 - level),
         "ranking": _ranking(result.cross_section[result.cross_section["level"] == level], colors),
         "verdicts": _verdict_map(result.summary[result.summary["level"] == level], links),
-        "images": images,
     }
 
 
@@ -209,16 +212,23 @@ def _answers(result: Result, colors: dict[str, str]) -> list[dict[str, Any]]:
     return answers
 
 
-def render_page(result: Result, assets: list[str] | None) -> str:
+def _images(job: tuple[Result, str | float]) -> list[Image]:
+    result, subject = job
+    return _asset_images(result, subject) if isinstance(subject, str) else _level_images(result, subject)
+
+
+def render_page(result: Result, assets: list[str] | None, jobs: int = 1) -> str:
     manifest, summary, shown = result.manifest, result.summary, assets or _most_in_need(result)
     colors = {model: style_of(result, model)["color"] for model in labels(result)}
     links = {asset: f"asset-{k}" for k, asset in enumerate(shown)}
     levels = sorted(manifest["settings"]["levels"], reverse=True)
+    subjects = [*shown, *levels]
+    images = dict(zip(subjects, map_locally(_images, ((result, each) for each in subjects), jobs), strict=True))
     details = [
         {
             "name": asset,
             "anchor": links[asset],
-            "images": _asset_images(result, asset),
+            "images": images[asset],
             "tests": {
                 fmt.level(k): _tests(summary[(summary["asset"] == asset) & (summary["level"] == k)]) for k in levels
             },
@@ -232,7 +242,7 @@ def render_page(result: Result, assets: list[str] | None) -> str:
         scope=f"{settings_line(manifest)} Forecasts from {first} to {last}.",
         answers=_answers(result, colors),
         notes=[*failed_fit_notes(result), *manifest["notes"]],
-        levels=[_level_section(result, level, colors, links) for level in levels],
+        levels=[_level_section(result, level, colors, links) | {"images": images[level]} for level in levels],
         tables=_tables(result, colors, links),
         cut_at=_MOST_ROWS if len(summary) > _MOST_ROWS else None,
         details=details,
