@@ -15,7 +15,8 @@ def main() -> None:
     page.text(
         "1,000 independent samples of each size, at 99%. Bias and RMSE are shares of the true value, with infinite "
         "ES counted apart. `exceedance` is the true probability of a loss beyond the forecast VaR, and should be 1%. "
-        "The CSV files have every Monte Carlo error (`se`)."
+        "The CSV files have every Monte Carlo error (`se`). Hill's ES has no bound as its alpha nears 1, so a few "
+        "samples can dominate its bias and RMSE."
     )
     for name, law in LAWS.items():
         found = backtest.simulate(law, ESTIMATORS, levels=0.99, jobs=-1)

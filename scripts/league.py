@@ -26,7 +26,7 @@ FIELD = [
     "average(gjr+gpd,ewma+student-t)",
     "average(gjr+student-t,ewma+student-t)",
 ]
-FINALISTS, TIE = 8, 0.005
+FINALISTS, TIE = 4, 0.005
 FORMATS = {
     "passed": "{:.0%}",
     "coverage_passed": "{:.0%}",
@@ -139,7 +139,8 @@ def final(page: pages.Page, stocks: pd.DataFrame, work: Path, finalists: list[st
     page.data("final", table)
     page.heading("The final")
     page.text(
-        f"The league's best {FINALISTS}, refitted daily on every fourth stock ({sample.shape[1]}, all odd-numbered). "
+        f"The league's best "
+        f"{FINALISTS} and the reference, refitted daily on every fourth stock ({sample.shape[1]}, all odd-numbered). "
         "The figures are means over both levels and windows of 500 and 1,000; [final.csv](final.csv) has each. Of "
         f"the models within {TIE:.1%} of the lowest loss, the one that passes most often wins: `{winner}`."
     )
