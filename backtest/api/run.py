@@ -18,8 +18,9 @@ from backtest.engine.assemble import assemble
 from backtest.engine.plan import AssetPlan, Entrant, changes_since, enter, plan_assets, reusing
 from backtest.engine.result import Result, load, new_manifest, write_tables
 from backtest.engine.settings import Day, Settings, as_day
+from backtest.engine.tables import part_path, write_part
 from backtest.engine.tasks import compute_missing
-from backtest.engine.workers import Progress, map_locally, silent, worker_count
+from backtest.engine.workers import Progress, map_locally, silent, threaded_map, worker_count
 from backtest.errors import DataWarning, InputError
 from backtest.evaluation.cross_section import CrossSection
 from backtest.evaluation.summary import AssetVerdicts, judge_asset
@@ -100,8 +101,9 @@ def run(
                 plans = plans if overwrite else reusing(earlier, plans)
             compute_missing(plans, bare, jobs, scheduler, progress or silent)
             described = replace(dataset, notes=dataset.notes + skipped, options=dataset.options | source)
-            helpers = jobs if len(plans) > 2 else 1  # two assets are done before workers could load pandas
-            _publish(plans, entrants, described, helpers, progress or silent)
+            # Two assets are done before workers could load pandas, so threads share those out.
+            helpers, threads = (jobs, 1) if len(plans) > 2 else (1, jobs)
+            _publish(plans, entrants, described, helpers, threads, progress or silent)
             result = load(folder)
             if out is not None and report:
                 write_page(result, folder, jobs=helpers)
@@ -113,19 +115,25 @@ def run(
         return run_in(Path(scratch))._in_memory()
 
 
-def _finish_asset(job: tuple[AssetPlan, Path]) -> tuple[AssetVerdicts, list[dict[str, Any]]]:
-    plan, draft = job
-    forecasts, following = assemble(plan, draft)
-    return judge_asset(forecasts, plan.settings.confidence, plan.settings.seed), following
+def _finish_asset(job: tuple[AssetPlan, Path, int]) -> tuple[AssetVerdicts, list[dict[str, Any]]]:
+    plan, draft, threads = job
+    parts, following = assemble(plan)
+    with threaded_map(threads) as spread:
+        writing = spread(write_part, parts.values(), [part_path(draft, name, plan.index) for name in parts])
+        verdicts = judge_asset(parts["forecasts"].to_pandas(), plan.settings.confidence, plan.settings.seed, spread)
+        list(writing)
+    return verdicts, following
 
 
-def _publish(plans: list[AssetPlan], entrants: list[Entrant], dataset: Dataset, jobs: int, progress: Progress) -> None:
+def _publish(
+    plans: list[AssetPlan], entrants: list[Entrant], dataset: Dataset, jobs: int, threads: int, progress: Progress
+) -> None:
     settings, folder = plans[0].settings, plans[0].folder
     draft = folders.new_draft(folder)
     listed = {each.label: each for each in entrants}.values()
     across = CrossSection([each.label for each in listed], settings.confidence, settings.seed)
     following = []
-    finished = map_locally(_finish_asset, ((plan, draft) for plan in plans), jobs)
+    finished = map_locally(_finish_asset, ((plan, draft, threads) for plan in plans), jobs)
     for done, (verdicts, rows) in enumerate(finished, 1):
         across.add(verdicts)
         following += rows

@@ -1,20 +1,18 @@
-"""Put one asset's pieces together into its files of the new run."""
+"""Put one asset's pieces together into its tables of the new run."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 
 from backtest.engine.pieces import join, saved_pieces
 from backtest.engine.plan import AssetPlan
 from backtest.engine.result import DATASETS, read_part
-from backtest.engine.tables import forecast_table, next_rows, parameter_table, part_path, stored_piece, write_part
+from backtest.engine.tables import forecast_table, next_rows, parameter_table, part_path, stored_piece
 
 
-def assemble(plan: AssetPlan, draft: Path) -> tuple[pd.DataFrame, list[dict[str, Any]]]:
-    """Write the asset's forecasts and parameters. Returns the forecasts, and its rows of `next.csv`."""
+def assemble(plan: AssetPlan) -> tuple[dict[str, pa.Table], list[dict[str, Any]]]:
+    """The asset's part of each dataset, and its rows of `next.csv`."""
     series, settings = plan.series, plan.settings
     earlier = []
     if plan.earlier_days and plan.earlier_index is not None:
@@ -32,7 +30,5 @@ def assemble(plan: AssetPlan, draft: Path) -> tuple[pd.DataFrame, list[dict[str,
         forecasts.append(forecast_table(series, entrant.label, entrant.window, piece, settings))
         parameters.append(parameter_table(series, entrant.label, piece))
         following += next_rows(series, entrant.label, entrant.window, everything.only(tomorrow), settings)
-    table = pa.concat_tables(forecasts).unify_dictionaries()
-    write_part(table, part_path(draft, "forecasts", plan.index))
-    write_part(pa.concat_tables(parameters).unify_dictionaries(), part_path(draft, "parameters", plan.index))
-    return table.to_pandas(), following
+    parts = {"forecasts": forecasts, "parameters": parameters}
+    return {name: pa.concat_tables(tables).unify_dictionaries() for name, tables in parts.items()}, following

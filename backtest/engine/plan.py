@@ -4,6 +4,7 @@ import hashlib
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -56,10 +57,14 @@ class AssetPlan:
     def days(self, entrant: Entrant) -> range:
         return self.settings.forecast_days(self.series, entrant.window)
 
+    @cached_property
+    def _digest(self) -> str:
+        return self.series.digest()
+
     def piece_folder(self, entrant: Entrant) -> Path:
         """Named after all that the forecasts depend on, so that nothing outdated is ever found there."""
         shaping = [getattr(self.settings, name) for name in _SHAPE_FORECASTS]
-        key = f"{self.series.digest()} {self.series.name} {entrant.fingerprint} {shaping}"
+        key = f"{self._digest} {self.series.name} {entrant.fingerprint} {shaping}"
         return self.folder / UNFINISHED / "pieces" / hashlib.sha256(key.encode()).hexdigest()[:32]
 
     def missing(self, entrant: Entrant) -> Indices:
@@ -86,7 +91,7 @@ class AssetPlan:
             "returns": len(self.series.values),
             "first_date": day_text(self.series.dates[0]),
             "last_date": day_text(self.series.dates[-1]),
-            "sha256": self.series.digest(),
+            "sha256": self._digest,
         }
 
 

@@ -6,7 +6,8 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
 from functools import cache
 from itertools import islice
 from typing import Any, TypeVar
@@ -71,6 +72,16 @@ def map_locally(
         jobs, backend="loky", batch_size=1, max_nbytes=None, return_as="generator" if ordered else "generator_unordered"
     )
     return pool(joblib.delayed(_in_worker)(function, item, os.getpid()) for item in items)
+
+
+@contextmanager
+def threaded_map(threads: int) -> Iterator[Callable[..., Iterator[Any]]]:
+    """A `map` for work on long arrays, during which NumPy lets other threads run."""
+    pool = ThreadPoolExecutor(threads)
+    try:
+        yield pool.map if threads > 1 else map
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def connect(scheduler: Any, stack: ExitStack) -> Any:

@@ -1,6 +1,7 @@
 """From one asset's forecasts to its rows of the run's tables."""
 
 from collections import defaultdict
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import combinations
 from math import nan
@@ -19,6 +20,7 @@ from backtest.evaluation.regulatory import Track, basel_row, register, tracks_of
 from backtest.evaluation.verdicts import verdict
 
 Row = dict[str, Any]
+Spread = Callable[..., Iterator[Any]]  # `map`, or that of a pool of threads
 _UNRANKED: Row = {
     "common_days": 0,
     "quantile_loss": nan,
@@ -48,22 +50,23 @@ class AssetVerdicts:
     contests: dict[float, Contest]
 
 
-def judge_asset(forecasts: pd.DataFrame, confidence: float, seed: int) -> AssetVerdicts:
+def judge_asset(forecasts: pd.DataFrame, confidence: float, seed: int, spread: Spread = map) -> AssetVerdicts:
     asset, tracks = str(forecasts["asset"].iloc[0]), tracks_of(forecasts)
     by_level: dict[float, dict[str, Track]] = defaultdict(dict)
     by_model: dict[str, dict[float, Track]] = defaultdict(dict)
     for (model, level), track in tracks.items():
         by_level[level][model] = by_model[model][level] = track
+    ranked = spread(lambda level: _rank(by_level[level], level, seed), by_level)
+    tested = spread(lambda key: _tested(tracks[key], key[1], confidence, seed), tracks)
     ranks, comparisons, contests = {}, [], {}
-    for level, rivals in by_level.items():
-        ranks[level], pairs, contest = _rank(rivals, level, seed)
+    for level, (rows, pairs, contest) in zip(by_level, ranked, strict=True):
+        ranks[level] = rows
         comparisons += [{"asset": asset, "level": level} | pair for pair in pairs]
         if contest:
             contests[level] = contest
     summary = [
-        {"asset": asset, "model": model, "level": level}
-        | _tested(track, level, confidence, seed, ranks[level].get(model, _UNRANKED))
-        for (model, level), track in tracks.items()
+        {"asset": asset, "model": model, "level": level} | tests | ranks[level].get(model, _UNRANKED) | remarks
+        for (model, level), (tests, remarks) in zip(tracks, tested, strict=True)
     ]
     registers = [register(levels).assign(asset=asset, model=model) for model, levels in by_model.items()]
     exceptions = pd.concat(registers, ignore_index=True)
@@ -82,7 +85,8 @@ def sample_of(track: Track, level: float, seed: int) -> Sample:
     return Sample(track.realized[ok], track.var[ok], track.es[ok], track.pit[ok], level, seed)
 
 
-def _tested(track: Track, level: float, confidence: float, seed: int, ranking: Row) -> Row:
+def _tested(track: Track, level: float, confidence: float, seed: int) -> tuple[Row, Row]:
+    """The columns of the summary before the ranking, and those after it."""
     sample = sample_of(track, level, seed)
     days, count, failed = len(sample.var), int(sample.hits.sum()), int((~track.ok).sum())
     interval = rate_interval(count, days, confidence)
@@ -111,18 +115,14 @@ def _tested(track: Track, level: float, confidence: float, seed: int, ranking: R
         if result.reason:
             skipped[result.reason].append(entry.key)
     reasons, counts = np.unique(track.status[~track.ok], return_counts=True)
-    return (
-        row
-        | ranking
-        | {
-            "mean_var": sample.var.mean() if days else nan,
-            "mean_es": sample.es.mean() if days else nan,
-            "first_date": track.dates[0],
-            "last_date": track.dates[-1],
-            "not_computed": "; ".join(f"{', '.join(keys)}: {reason}" for reason, keys in skipped.items()) or None,
-            "commonest_failure": str(reasons[counts.argmax()]) if failed else None,
-        }
-    )
+    return row, {
+        "mean_var": sample.var.mean() if days else nan,
+        "mean_es": sample.es.mean() if days else nan,
+        "first_date": track.dates[0],
+        "last_date": track.dates[-1],
+        "not_computed": "; ".join(f"{', '.join(keys)}: {reason}" for reason, keys in skipped.items()) or None,
+        "commonest_failure": str(reasons[counts.argmax()]) if failed else None,
+    }
 
 
 def reasons_by_test(not_computed: Any) -> dict[str, str]:
