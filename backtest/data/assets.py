@@ -29,7 +29,10 @@ class Asset:
 
 
 def _rows(column: Column, rows: NDArray[Any]) -> Column:
-    return replace(column, index=column.index[rows], values=column.values[rows], lines=column.lines[rows])
+    """An unbroken run of rows is taken as a view, so that the assets of a wide file share its dates and lines."""
+    at = np.flatnonzero(rows) if rows.dtype == bool else rows
+    shared = slice(at[0], at[-1] + 1) if len(at) and (np.diff(at) == 1).all() else at
+    return replace(column, index=column.index[shared], values=column.values[at], lines=column.lines[shared])
 
 
 def in_order(column: Column) -> Column:

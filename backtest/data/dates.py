@@ -258,5 +258,7 @@ def read_dates(
 def drop_times(stamps: Stamps) -> Stamps:
     """Dates alone, unless most days have several times."""
     days = stamps.astype("datetime64[D]").astype("datetime64[us]")
-    intraday = (days != stamps).any() and len(np.unique(stamps)) > 1.5 * len(np.unique(days))
+    if (days == stamps).all():
+        return stamps.astype(days.dtype, copy=False)
+    intraday = len(np.unique(stamps)) > 1.5 * len(np.unique(days))
     return stamps if intraday else days

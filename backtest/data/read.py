@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from backtest.data.assets import Asset, in_order, to_asset
 from backtest.data.frames import as_frame
@@ -80,6 +81,7 @@ def read_files(paths: Paths, options: ReadOptions) -> Reading:
     for source in sources(paths, inputs, notes[""]):
         own = notes[source.name]
         columns = [in_order(column) for table in read_tables(source, options, own) for column in asset_columns(table)]
+        pa.default_memory_pool().release_unused()  # or Arrow keeps the room of the cells for the whole run
         if empty := wanted_names([column.asset for column in columns if not len(column.values)], options.assets):
             own.append(f"{source.name}: no values for {', '.join(empty[:20])}")
         columns = [column for column in columns if len(column.values)]
