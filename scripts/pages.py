@@ -64,7 +64,7 @@ class Page:
 
     def show(self, table: pd.DataFrame, digits: int | None = None, formats: Formats = None) -> None:
         floats = [] if digits is None else table.select_dtypes("float").columns.difference(["level"])
-        chosen = dict.fromkeys(floats, f"{{:.{digits}f}}") | (formats or {})
+        chosen = dict.fromkeys(floats, f"{{:z.{digits}f}}") | (formats or {})
         shown = table.assign(
             **{name: table[name].map(chosen[name].format, "ignore") for name in table if name in chosen}
         )

@@ -15,6 +15,7 @@ import psutil
 from scripts import pages
 
 MARKET = ["gaussian", "historical", "student-t", "power-law", "arma-garch+student-t", "arma-garch+gpd"]
+TURNS = 3  # the machine's speed drifts, which a single pair of runs would take for a gain or a loss
 
 
 def measure(*arguments: object, **environment: str) -> tuple[float, float]:
@@ -41,10 +42,9 @@ def main() -> None:
     args, rows = pages.arguments(__doc__).parse_args(), []
     stocks = args.data / "us-stocks.csv.gz"
 
-    def job(name: str, target: str, *arguments: object, **environment: str) -> float:
+    def job(name: str, target: str, *arguments: object, **environment: str) -> None:
         rows.append((name, *measure(*arguments, **environment), target))
         print(*rows[-1], sep="\t", flush=True)
-        return rows[-1][1]
 
     with tempfile.TemporaryDirectory() as scratch:
         work = Path(scratch)
@@ -95,10 +95,14 @@ def main() -> None:
             ("one series of their returns", ["long.csv", "--kind", "log-returns"]),
         ):
             walk = ["run", work / data[0], *data[1:], *flags(MARKET[-2:]), "--no-report"]
-            one, two = (
-                job(f"{name}, --jobs {k}", "", *walk, "--jobs", k, "--out", work / f"{name}{k}") for k in (1, 2)
-            )
-            gains[name] = one / two
+            turns = [
+                [measure(*walk, "--jobs", k, "--out", work / f"{name} {k} {turn}") for k in (1, 2)]
+                for turn in range(TURNS)
+            ]
+            one, two = np.median(turns, axis=0)
+            rows += [(f"{name}, --jobs {k}", each[0], each[1], "") for k, each in ((1, one), (2, two))]
+            gains[name] = one[0] / two[0]
+            print(name, turns, flush=True)
 
     page = pages.Page(args.out, "whole-jobs", "Whole jobs", "scripts.whole_jobs")
     page.text(
@@ -109,9 +113,10 @@ def main() -> None:
         f"The six models are {', '.join(f'`{each}`' for each in MARKET)}, refitted daily: "
         f"{forecasts[['observations', 'failed_fits']].sum().sum():,} forecasts at each of two levels, with every test "
         f"and summary. Their report is {page_size / 1e6:.1f} MB.",
-        "Two workers against one, with the last two of those models (the target is 1.7): "
+        f"Two workers against one, with the last two of those models, by the medians of {TURNS} runs in turn (the "
+        "target is 1.7): "
         + "; ".join(f"{gain:.2f} times as fast on {name}" for name, gain in gains.items())
-        + ".",
+        + ". Start-up, reading and the writing of tables are not shared out.",
         f"Machine: {pages.machine()}.",
     )
     page.write()
