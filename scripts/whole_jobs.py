@@ -89,7 +89,7 @@ def main() -> None:
         series = np.log(prices.iloc[:, :40]).diff().to_numpy().ravel("F")
         pd.Series(series, name="returns").dropna().to_csv(work / "long.csv", index=False)
         prices.iloc[:, :40].to_csv(work / "forty.csv")
-        gains = {}
+        gains = []
         for name, data in (
             ("40 stocks", ["forty.csv"]),
             ("one series of their returns", ["long.csv", "--kind", "log-returns"]),
@@ -101,8 +101,11 @@ def main() -> None:
             ]
             one, two = np.median(turns, axis=0)
             rows += [(f"{name}, --jobs {k}", each[0], each[1], "") for k, each in ((1, one), (2, two))]
-            gains[name] = one[0] / two[0]
-            print(name, turns, flush=True)
+            pairs = [alone[0] / shared[0] for alone, shared in turns]
+            gains.append(
+                f"{one[0] / two[0]:.2f} times as fast on {name} ({min(pairs):.2f} to {max(pairs):.2f} by turn)"
+            )
+            print(gains[-1], flush=True)
 
     page = pages.Page(args.out, "whole-jobs", "Whole jobs", "scripts.whole_jobs")
     page.text(
@@ -114,9 +117,7 @@ def main() -> None:
         f"{forecasts[['observations', 'failed_fits']].sum().sum():,} forecasts at each of two levels, with every test "
         f"and summary. Their report is {page_size / 1e6:.1f} MB.",
         f"Two workers against one, with the last two of those models, by the medians of {TURNS} runs in turn (the "
-        "target is 1.7): "
-        + "; ".join(f"{gain:.2f} times as fast on {name}" for name, gain in gains.items())
-        + ". Start-up, reading and the writing of tables are not shared out.",
+        "target is 1.7): " + "; ".join(gains) + ". Start-up, reading and the writing of tables are not shared out.",
         f"Machine: {pages.machine()}.",
     )
     page.write()

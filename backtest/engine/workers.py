@@ -46,6 +46,9 @@ def _serve(parent: int) -> None:
 
     if os.getppid() == parent:
         gc.set_threshold(50_000)  # libraries load sooner
+        # Once a block this large has been freed, glibc reuses the room of smaller ones. Until then every batch's
+        # arrays come from the system anew, which takes a tenth of a worker's time.
+        bytes(30 * 2**20)
         # loky takes the loading of pandas and matplotlib for a leak, and would replace the worker with a warning.
         process_executor._MAX_MEMORY_LEAK_SIZE = 2**31
         signal.signal(signal.SIGINT, signal.SIG_IGN)
