@@ -29,7 +29,8 @@ def main() -> None:
         )
         page.data(name, found.risk)
         page.show(
-            found.risk[["model", "window", *SHARES]], formats=dict.fromkeys(SHARES, "{:.1%}") | {"exceedance": "{:.2%}"}
+            found.risk[["model", "window", *SHARES]],
+            formats=dict.fromkeys(SHARES, "{:z.1%}") | {"exceedance": "{:.2%}"},
         )
         page.table(f"{name}-alpha", found.parameters.query("parameter == 'alpha'"), 3)
         figure, axes = pages.panels(1, 3)
@@ -50,7 +51,7 @@ def main() -> None:
         f"{covered[models[0], 252]:.2%}."
     )
     shown = ["exceedance", "exceedance_se", "var_bias"]
-    page.table("power-law", risk[["model", "window", *shown]], formats=dict.fromkeys(shown, "{:.2%}"))
+    page.table("power-law", risk[["model", "window", *shown]], formats=dict.fromkeys(shown, "{:z.2%}"))
     page.write()
 
 
