@@ -47,6 +47,14 @@ def test_the_recommended_model_answers_on_awkward_holdings(name):
     assert forecast.var(0.99) <= forecast.es(0.99) < np.inf
 
 
+@pytest.mark.parametrize("zeros", [0.5, 0.88])
+def test_a_tempered_stable_search_toward_a_spike_is_a_failure_wherever_it_stalls(zeros):
+    rng = np.random.default_rng(0)
+    windows = 0.03 * rng.standard_t(4, (12, 500)) * (rng.random((12, 500)) > zeros)
+    failures = from_spec("tempered-stable").fit_many(windows).failures
+    assert len(failures) == 12 and all("equal returns" in reason for reason in failures.values())
+
+
 def test_a_filter_does_not_hide_ties():
     with pytest.raises(FitError, match="too many equal returns"):
         from_spec("gjr+student-t").fit(AWKWARD["a thin stock"])

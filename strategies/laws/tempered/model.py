@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-from strategies.arrays import Array, Failures, Indices, Standardised, failures_where
+from strategies.arrays import Array, Failures, Indices, Mask, Standardised, failures_where
 from strategies.batches.model import COLLAPSED, NOT_CONVERGED, BatchModel
 from strategies.batches.options import check_location_scale, check_number
 from strategies.laws.base import in_units, pinned_or, search_box
@@ -21,6 +21,7 @@ _MOST_FREQUENCIES = 2**13
 _DEPTH = 13.0
 _FLOOR = 1e-10
 _MOST_TIED = 0.2
+_SPIKE = 400.0  # a spectrum that reaches this frequency is a peak about a hundredth of a standard deviation wide
 
 
 @kernel
@@ -72,9 +73,14 @@ def _read(
     return value
 
 
-def _objective(data: Any) -> Objective:
-    """In (mean, log standard deviation, alpha, log lambda_plus, log lambda_minus)."""
+def _objective(data: Any, coarse: Mask, collapsed: Mask) -> Objective:
+    """In (mean, log standard deviation, alpha, log lambda_plus, log lambda_minus).
+
+    On a `coarse` window the likelihood may rise without end toward a spike on the ties, through ever larger
+    transforms. A search that takes that way is marked in `collapsed`, and goes no further.
+    """
     lowest, highest = data.min(axis=1).astype(float), data.max(axis=1).astype(float)
+    best = np.full(len(data), -np.inf)
 
     def objective(rows: Indices, point: Array) -> tuple[Array, Array, Array]:
         value, slope, outer = np.full(len(rows), -np.inf), np.zeros((len(rows), 5)), np.zeros((len(rows), 5, 5))
@@ -83,12 +89,15 @@ def _objective(data: Any) -> Objective:
         # The transform wraps each tail round onto the other's data, so it must have died away by then.
         down, up = (loc - lowest[rows]) * np.exp(-log_scale), (highest[rows] - loc) * np.exp(-log_scale)
         periods = np.maximum(down, 0) + np.maximum(up, 0) + 3 + 7 / np.minimum(plus, minus)
-        for k in np.flatnonzero(periods < 1e5):
+        for k in np.flatnonzero((periods < 1e5) & ~collapsed[rows]):
             cf = spectrum(2 * np.pi / periods[k], _DEPTH, _MOST_FREQUENCIES, alpha[k], plus[k], minus[k])
             if cf.shape[1] < _MOST_FREQUENCIES:
                 size = 2 ** math.ceil(math.log2(max(2.5 * cf.shape[1], 8 * periods[k])))
                 splines = fft.irfft(_spline_terms(cf, size), size)
                 value[k] = _read(data[rows[k]], loc[k], log_scale[k], splines, periods[k], slope[k], outer[k])
+                if coarse[row := rows[k]] and value[k] > best[row]:
+                    best[row] = value[k]
+                    collapsed[row] = cf.shape[1] > min(_SPIKE * periods[k] / (2 * np.pi), _MOST_FREQUENCIES / 2)
         return value, slope, outer
 
     return objective
@@ -120,6 +129,7 @@ class TemperedStable(BatchModel):
 
     def _fit(self, windows: Array, tied: Array) -> tuple[TemperedLaw, Failures]:
         data, count = Standardised.by_moments(windows), len(windows)
+        coarse, spike = (tied > _MOST_TIED) & (self.alpha is None), np.zeros(count, bool)
         lambdas = (self.lambda_plus, self.lambda_minus)
         ranges = [np.log(_LAMBDAS if pinned is None else (pinned, pinned)) for pinned in lambdas]
         alphas = _ALPHAS if self.alpha is None else (self.alpha, self.alpha)
@@ -131,11 +141,13 @@ class TemperedStable(BatchModel):
             alpha, excess = self.alpha or 1.3, np.square(np.square(data.values, dtype=float)).mean(axis=1) - 3
             log_lambda = np.log((2 - alpha) * (3 - alpha) / np.maximum(excess, 0.2)) / 2
             start = np.column_stack([np.tile([0.0, 0.0, alpha], (count, 1)), log_lambda, log_lambda])
-            best = maximise(_objective(data.values), start, low, high, tolerance=2e-5, scoring_steps=3)
+            best = maximise(_objective(data.values, coarse, spike), start, low, high, tolerance=2e-5, scoring_steps=3)
             point, converged = best.point, best.converged
         plus, minus = (pinned_or(pinned, np.exp(point[:, 3 + k])) for k, pinned in enumerate(lambdas))
         units = in_units(data, point, self.loc, self.scale)
-        law = TemperedLaw(alpha=point[:, 2].copy(), lambda_plus=plus, lambda_minus=minus, **units)
-        spike = (tied > _MOST_TIED) & (point[:, 2] <= _ALPHAS[0]) & (self.alpha is None)
+        spike |= coarse & (point[:, 2] <= _ALPHAS[0])
+        # Reading a law costs a transform, which is largest for those that have failed.
+        alphas_found = np.where(spike | ~converged, np.nan, point[:, 2])
+        law = TemperedLaw(alpha=alphas_found, lambda_plus=plus, lambda_minus=minus, **units)
         sharp = f"{NOT_CONVERGED}, or the density is too sharp for the Fourier transform"
         return law, failures_where((spike, COLLAPSED), (~converged, sharp))
