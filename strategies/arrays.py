@@ -1,7 +1,6 @@
-"""Array types, and the unit-free form in which windows are fitted."""
+"""Array types, and the reasons for which rows of a batch fail."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,36 +20,15 @@ def failures_where(*cases: tuple[Mask | np.bool_, str]) -> Failures:
     return found
 
 
+def failures_of(places: Indices, reasons: Sequence[str]) -> Failures:
+    """The reason at each row's place. A row at -1 has none."""
+    return {row: reasons[place] for row, place in enumerate(places.tolist()) if place >= 0}
+
+
+def for_kernel(values: Array) -> Array:
+    """Doubles, writable and in row order, for which a kernel is compiled once. A copy only if need be."""
+    return values if values.flags.carray and values.dtype == float else np.array(values, float, order="C")
+
+
 def rows_without(count: int, refused: Failures) -> Indices:
     return np.delete(np.arange(count), list(refused)) if refused else np.arange(count)
-
-
-@dataclass(frozen=True)
-class Standardised:
-    """Windows as (returns - center) / spread.
-
-    The values are rounded to single precision. That moves an estimate by about 1e-8, and in return an optimiser
-    sees the very same numbers whatever the units, so it cannot end on another spot of a flat likelihood.
-    """
-
-    values: NDArray[Any]
-    center: Array
-    spread: Array
-
-    @classmethod
-    def by(cls, windows: Array, center: Array, spread: Array) -> "Standardised":
-        return cls(((windows - center[:, None]) / spread[:, None]).astype(np.float32), center, spread)
-
-    @classmethod
-    def by_moments(cls, windows: Array) -> "Standardised":
-        return cls.by(windows, windows.mean(axis=1), windows.std(axis=1))
-
-    @classmethod
-    def by_quartiles(cls, windows: Array) -> "Standardised":
-        """Median and half the interquartile range, which one outlier cannot move."""
-        ordered = np.sort(windows, axis=1)
-        size = windows.shape[1]
-        spread = (ordered[:, -1 - size // 4] - ordered[:, size // 4]) / 2
-        tied = spread <= 0
-        spread[tied] = windows[tied].std(axis=1)
-        return cls.by(windows, (ordered[:, size // 2] + ordered[:, (size - 1) // 2]) / 2, spread)

@@ -23,13 +23,15 @@ from backtest.engine.tables import (
 from backtest.engine.walk import refit_days
 from backtest.target import Target
 
+_SAME_LAW = 1e-3  # the relative difference in VaR up to which a PIT that is computed later still serves
+
 
 def _as_given(block: ForecastBlock, given: ForecastBlock) -> ForecastBlock:
     """The day that an earlier run gave as its next keeps those figures: somebody may have acted on them."""
     at = block.days == given.days[0]
     arrays = {name: np.where(at, getattr(given, name), getattr(block, name)) for name in ("var", "es")}
     texts = {name: np.where(at, getattr(given, name), getattr(block, name)) for name in ("failures", "warnings")}
-    is_same_law = np.isclose(block.var, arrays["var"], 1e-6, 0, equal_nan=True).all(axis=1)
+    is_same_law = np.isclose(block.var, arrays["var"], _SAME_LAW, 0, equal_nan=True).all(axis=1)
     return replace(block, **arrays, **texts, pit=np.where(is_same_law, block.pit, np.nan))
 
 
@@ -53,7 +55,9 @@ def _settled(earlier: pa.Table, again: pa.Table) -> pa.Table:
     found = own[keys].merge(now[keys + columns], "left", keys)
     realized, pit, var = (earlier[name].to_numpy().copy() for name in columns)
     realized[waiting] = found["realized"]
-    pit[waiting] = np.where(np.isclose(found["var"], var[waiting], 1e-6, 0), found["pit"], np.nan)  # or its law is lost
+    pit[waiting] = np.where(
+        np.isclose(found["var"], var[waiting], _SAME_LAW, 0), found["pit"], np.nan
+    )  # or its law is lost
     for name, values in (("realized", realized), ("pit", pit), ("exceeded", is_exceedance(realized, var))):
         earlier = earlier.set_column(earlier.column_names.index(name), name, pa.array(values))
     return earlier

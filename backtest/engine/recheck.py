@@ -15,7 +15,7 @@ from backtest.engine.walk import Period, levels_for, walk
 from backtest.series import Series, day_text
 from backtest.target import over
 from strategies.arrays import Indices
-from strategies.contract import RiskModel
+from strategies.contract import RiskModel, parts_of
 from strategies.numerics.threads import one_thread
 
 _TOLERANCE = 1e-6  # relative: processors round differently, and an optimiser passes that on
@@ -39,6 +39,7 @@ def _telling_days(made: ForecastBlock) -> Indices:
 
 def difference(model: RiskModel, series: Series, window: int, settings: Settings, made: ForecastBlock) -> str | None:
     """The first way in which the model's forecasts now differ from those that were `made`, in words."""
+    tolerance = max(getattr(part, "_precision", _TOLERANCE) for part in parts_of(model))
     for at in _telling_days(made) if len(made.days) else ():
         day = int(made.days[at])
         with one_thread():
@@ -53,9 +54,9 @@ def difference(model: RiskModel, series: Series, window: int, settings: Settings
                 for k, level in enumerate(levels_for(model, settings))
             ]
             if day + horizon <= len(series.values) and not np.isnan(made.pit[h, at]):
-                figures.append((f"the PIT{over(horizon)}", made.pit[h, at], again.pit[h, 0], _TOLERANCE))
+                figures.append((f"the PIT{over(horizon)}", made.pit[h, at], again.pit[h, 0], tolerance))
         for name, then, now, slack in figures:
-            if not np.isclose(then, now, _TOLERANCE, slack, equal_nan=True):
+            if not np.isclose(then, now, tolerance, slack, equal_nan=True):
                 was, is_now = ("missing" if np.isnan(each) else f"{each:.7g}" for each in (then, now))
                 return f"for {series.name} after {day_text(series.dates[day - 1])}, {name} is {is_now} and not {was}"
     return None

@@ -101,6 +101,7 @@ def _drawn_days(days: int, width: int, seed: int) -> tuple[NDArray[np.int32], Fl
     return drawn, 1 - rng.random((count, width + 1))
 
 
+@lru_cache(maxsize=2)  # three tests ask in turn
 def shuffled(timeline: Timeline, count: int, seed: int) -> Histories:
     """Histories with just so many exceedances, on random days. A test of order against these is right whatever the
     rate, so a model with too few exceedances is not also called clustered.

@@ -53,7 +53,8 @@ class Batch(Law):
 
     @property
     def failures(self) -> Failures:
-        return self._by_window(self.law.failures) | self.refused
+        own = self.law.failures
+        return (self._by_window(own) if own else {}) | self.refused
 
     def failures_at(self, level: float) -> Failures:
         return self._by_window(self.law.failures_at(level))

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 from numbers import Integral
 from typing import Literal
 
@@ -92,8 +92,11 @@ class Fitted(Forecast):
         self._held, self.batch = held, _plain(held)
         if self.batch.failures:
             raise FitError(self.batch.failures[0])
-        self.params = {name: float(value[0]) for name, value in self.batch.params.items()}
         vars(self).update({name: partial(_OF_ONE[name], held) for name in self.batch.provides})
+
+    @cached_property
+    def params(self) -> dict[str, float]:  # type: ignore[override]
+        return {name: float(value[0]) for name, value in self.batch.params.items()}
 
     def var(self, level: float) -> float:
         if np.ndim(level):

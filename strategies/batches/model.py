@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from strategies.arrays import Array, Failures, Indices, failures_where, rows_without
+from strategies.arrays import Array, Failures, Indices, failures_of, for_kernel, rows_without
 from strategies.batches.batch import Batch, CheckedBatch
 from strategies.batches.fitted import Fitted, FittedMany
 from strategies.batches.law import Law
 from strategies.batches.plausibility import Evidence
 from strategies.contract import FitError, RiskModel, Windows, inputs_of
+from strategies.numerics.jit import kernel
 
 if TYPE_CHECKING:
     from strategies.filters.base import FilterFit
@@ -22,6 +23,11 @@ if TYPE_CHECKING:
 NOT_CONVERGED = "the likelihood search did not converge"
 COLLAPSED = "too many equal returns (stale prices or single ticks): the fitted scale collapses; try gpd or historical"
 _MOST_ZEROS = 0.97
+_UNUSABLE = (
+    "the window holds NaN or infinity",
+    "the returns in the window are constant",
+    f"stale prices: over {_MOST_ZEROS:.0%} of the returns are zero",
+)
 
 
 @dataclass(eq=False)
@@ -33,8 +39,15 @@ class Shared:
     _parts: dict[Hashable, "Shared"] = field(default_factory=dict)
 
     @cached_property
+    def _own(self) -> Array:
+        return as_windows(self.raw)
+
+    @cached_property
     def evidence(self) -> Evidence:
-        return Evidence.of(self.raw)
+        return Evidence.of(self._own)
+
+    def in_row_order(self, returns: Array) -> Array:
+        return self._own if returns is self.raw else for_kernel(returns)
 
     def latest(self, days: int) -> "Shared":
         """For a model with a shorter window."""
@@ -78,7 +91,7 @@ class BatchModel(RiskModel):
         return CheckedBatch(batch, shared.evidence, pinned)
 
     def _fit_sharing(self, windows: Windows, shared: Shared) -> Batch:
-        returns = as_windows(windows.returns)
+        returns = shared.in_row_order(windows.returns)
         refused = unusable(returns, self._fewest_returns)
         rows = rows_without(len(returns), refused)
         if not len(rows):
@@ -109,15 +122,25 @@ def unusable(windows: Array, fewest: int) -> Failures:
     count, size = windows.shape
     if size < fewest:
         return dict.fromkeys(range(count), f"too few returns: {size}, where at least {fewest} are needed")
-    low, high = windows.min(axis=1), windows.max(axis=1)
-    with np.errstate(invalid="ignore"):
+    return failures_of(_faults(for_kernel(windows)), _UNUSABLE)
+
+
+@kernel
+def _faults(windows: Array) -> Indices:
+    """Each row's place in `_UNUSABLE`, or -1."""
+    faults = np.full(len(windows), -1)
+    for row in range(len(windows)):
+        window = windows[row]
         # Not exactly equal: the log returns of a price that grows steadily differ in their last digits.
-        constant = high - low <= 1e-10 * np.maximum(np.abs(low), np.abs(high))
-    return failures_where(
-        (~(np.isfinite(low) & np.isfinite(high)), "the window holds NaN or infinity"),
-        (constant, "the returns in the window are constant"),
-        (
-            (windows == 0).sum(axis=1) / size > _MOST_ZEROS,
-            f"stale prices: over {_MOST_ZEROS:.0%} of the returns are zero",
-        ),
-    )
+        first, near, finite, like_first, zeros = window[0], 1e-10 * abs(window[0]), 0, 0, 0
+        for t in range(len(window)):
+            finite += abs(window[t]) < np.inf
+            like_first += abs(window[t] - first) <= near
+            zeros += window[t] == 0
+        if finite < len(window):
+            faults[row] = 0
+        elif like_first == len(window):
+            faults[row] = 1
+        elif zeros / len(window) > _MOST_ZEROS:
+            faults[row] = 2
+    return faults

@@ -9,8 +9,10 @@ from functools import cached_property
 
 import numpy as np
 
-from strategies.arrays import Array, Failures, Mask, failures_where
+from strategies.arrays import Array, Failures, Indices, failures_of
 from strategies.batches.ties import tied_share
+from strategies.numerics.jit import kernel
+from strategies.numerics.standardise import ascending
 
 _RECENT_DAYS = 60
 _STALE_DAYS = 10
@@ -27,6 +29,9 @@ LOW = "VaR is under a third of the window's own, and of its last 60 days'"
 GAIN = "VaR is negative, though the window has losses"
 ES_INFINITE = "ES is infinite: the fitted law has no mean"
 ES_HIGH = "ES is over 5 times the window's largest move"
+# Of several that apply to a forecast, the first is named.
+_IMPOSSIBLE, _ABSURD = (NOT_FINITE, ZERO, ES_BELOW_VAR), (FAR_TOO_HIGH, WRONG_SIGN, FAR_TOO_LOW)
+_REMARKS = (*_IMPOSSIBLE, *_ABSURD, HIGH, GAIN, LOW, ES_INFINITE, ES_HIGH)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +44,7 @@ class Evidence:
 
     @classmethod
     def of(cls, windows: Array) -> "Evidence":
-        ordered = np.sort(windows if windows.shape[1] else np.full((len(windows), 1), np.nan), axis=1)
+        ordered = ascending(windows) if windows.shape[1] else np.full((len(windows), 1), np.nan)
         median = ordered[:, ordered.shape[1] // 2]
         with np.errstate(invalid="ignore"):
             largest = np.maximum(ordered[:, -1] - median, median - ordered[:, 0])
@@ -56,25 +61,15 @@ class Evidence:
 
     @cached_property
     def tied(self) -> Array:
-        with np.errstate(invalid="ignore"):
-            return tied_share(self.ordered)
+        return tied_share(self.ordered)
 
     @cached_property
-    def _recent_ordered(self) -> Array:
+    def recent_ordered(self) -> Array:
         return np.sort(self.recent, axis=1)
 
     def per_day(self, figure: Array, days: int) -> Array:
         """The one-day figure that would give this one by the root of time, which is near enough for the check."""
         return figure if days == 1 else (figure + days * self.median) / days**0.5 - self.median
-
-    def own_var(self, level: float) -> tuple[Array, Array]:
-        """Historical VaR of the window, and the lesser of that and the recent days'.
-
-        After a calm spell, or under a peg, a low VaR is right. A price that has stopped moving is no such spell.
-        """
-        whole, lately = (-rows[:, int(rows.shape[1] * (1 - level))] for rows in (self.ordered, self._recent_ordered))
-        stale = np.ptp(self.recent[:, -_STALE_DAYS:], axis=1) == 0
-        return whole, np.where(stale, whole, np.minimum(whole, lately))
 
 
 def screen(evidence: Evidence, level: float, var: Array, es: Array, pinned: bool) -> tuple[Failures, Failures]:
@@ -82,30 +77,50 @@ def screen(evidence: Evidence, level: float, var: Array, es: Array, pinned: bool
 
     A scale or tail that the user has `pinned` is no estimate, so however far off it is, it gets a warning only.
     """
-    with np.errstate(all="ignore"):
-        median, (whole, least) = evidence.median, evidence.own_var(level)
-        depth = var + median
-        # A level beyond the window's reach may lie beyond its worst day: at first as far as a law with a variance
-        # would put it, and in the end as far as one with a mean.
-        rarity = max(1.0, 1 / (evidence.ordered.shape[1] * (1 - level)))
-        reach = max(rarity**0.5, rarity / 100)
-        ceiling = reach * evidence.largest
-        in_tail = level >= _LOWEST_CHECKED
-        floor, usual = (np.where(in_tail & (each + median > 0), each + median, np.nan) for each in (least, whole))
-        far_too_low, gain = depth < floor / 10, in_tail & (var < 0) & (least > 0)
-        impossible: list[tuple[Mask, str]] = [
-            (~np.isfinite(var), NOT_FINITE),
-            ((level > 0.5) & (np.abs(var) <= 1e-9 * (np.abs(median) + evidence.largest)), ZERO),
-            (es < var - 1e-9 * np.abs(var), ES_BELOW_VAR),
-        ]
-        absurd = [(depth > 5 * ceiling, FAR_TOO_HIGH), (far_too_low & gain, WRONG_SIGN), (far_too_low, FAR_TOO_LOW)]
-        doubtful = [
-            ((depth > 2.5 * ceiling) | (depth > 8 * reach * usual), HIGH),
-            (gain, GAIN),
-            (depth < floor / 3, LOW),
-            (np.isinf(es), ES_INFINITE),
-            (es + median > 5 * ceiling, ES_HIGH),
-        ]
-    failures = failures_where(*impossible, *([] if pinned else absurd))
-    warnings = failures_where(*(absurd if pinned else []), *doubtful)
-    return failures, {row: reason for row, reason in warnings.items() if row not in failures}
+    seen = evidence.ordered, evidence.recent, evidence.recent_ordered, evidence.largest
+    remarks = failures_of(_first_remarks(*seen, float(level), var, es), _REMARKS)
+    refusals = _IMPOSSIBLE if pinned else _IMPOSSIBLE + _ABSURD
+    failures = {row: reason for row, reason in remarks.items() if reason in refusals}
+    return failures, {row: reason for row, reason in remarks.items() if row not in failures}
+
+
+@kernel
+def _first_remarks(
+    ordered: Array, recent: Array, recent_ordered: Array, largest: Array, level: float, var: Array, es: Array
+) -> Indices:
+    """Each row's place in `_REMARKS`, or -1."""
+    places, size, in_tail = np.full(len(var), -1), ordered.shape[1], level >= _LOWEST_CHECKED
+    # A level beyond the window's reach may lie beyond its worst day: at first as far as a law with a variance
+    # would put it, and in the end as far as one with a mean.
+    rarity = max(1.0, 1 / (size * (1 - level)))
+    reach = max(rarity**0.5, rarity / 100)
+    for row in range(len(var)):
+        # After a calm spell, or under a peg, a low VaR is right. A price that has stopped moving is no such spell.
+        moves = False
+        for latest in recent[row, -_STALE_DAYS:]:
+            moves |= latest != recent[row, -1]
+        whole = -ordered[row, min(int(size * (1 - level)), size - 1)]
+        lately = -recent_ordered[row, min(int(recent.shape[1] * (1 - level)), recent.shape[1] - 1)]
+        median, least = ordered[row, size // 2], min(whole, lately) if moves else whole
+        depth, ceiling = var[row] + median, reach * largest[row]
+        floor = least + median if in_tail and least + median > 0 else np.nan
+        usual = whole + median if in_tail and whole + median > 0 else np.nan
+        gain = in_tail and var[row] < 0 < least
+        applies = (
+            not np.isfinite(var[row]),
+            level > 0.5 and abs(var[row]) <= 1e-9 * (abs(median) + largest[row]),
+            es[row] < var[row] - 1e-9 * abs(var[row]),
+            depth > 5 * ceiling,
+            depth < floor / 10 and gain,
+            depth < floor / 10,
+            depth > 2.5 * ceiling or depth > 8 * reach * usual,
+            gain,
+            depth < floor / 3,
+            np.isinf(es[row]),
+            es[row] + median > 5 * ceiling,
+        )
+        for place, is_so in enumerate(applies):
+            if is_so:
+                places[row] = place
+                break
+    return places

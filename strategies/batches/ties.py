@@ -3,6 +3,7 @@
 import numpy as np
 
 from strategies.arrays import Array, Mask
+from strategies.numerics.jit import kernel
 
 # Of the range that holds 95% of the returns. A tick is not quite the same return at two prices, and adjusted prices
 # are rounded.
@@ -10,21 +11,24 @@ _NEAR = 0.003
 COARSE = 0.1  # the tied share from which a window is no sample of a continuous law
 
 
+@kernel
 def tied_share(ordered: Array) -> Array:
     """The share of each sorted window that lies at its median or at zero, whichever has more.
 
     Take it from the raw returns: a filter divides equal returns by different volatilities, which hides their ties.
     """
-    size = ordered.shape[1]
-    width = _NEAR * (ordered[:, [-1 - size // 40]] - ordered[:, [size // 40]])
-
-    def at(spot: Array | float) -> Array:
-        distance = np.abs(ordered - spot)
-        near, around = (np.count_nonzero(distance <= each, axis=1) for each in (width, 2 * width))
-        # A continuous law, however peaked, has about as many again in the ring around the spot.
-        return np.maximum(near - (around - near), 0) / size
-
-    return np.maximum(at(ordered[:, [size // 2]]), at(0.0))
+    size, shares = ordered.shape[1], np.zeros(len(ordered))
+    for row in range(len(ordered)):
+        window = ordered[row]
+        width = _NEAR * (window[-1 - size // 40] - window[size // 40])
+        for spot in (window[size // 2], 0.0):
+            near = around = 0
+            for t in range(size):
+                near += abs(window[t] - spot) <= width
+                around += abs(window[t] - spot) <= 2 * width
+            # A continuous law, however peaked, has about as many again in the ring around the spot.
+            shares[row] = max(shares[row], (near - (around - near)) / size)
+    return shares
 
 
 def is_spike(tied: Array, tail_index: Array) -> Mask:

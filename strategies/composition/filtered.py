@@ -101,7 +101,7 @@ def fitted_filter(filter: Filter, windows: Windows) -> tuple[Failures, Indices, 
         if isinstance(filter, PortfolioFilter) and is_built_in(filter):  # on all rows, as other portfolios share them
             return refused, np.arange(len(returns)), filter._filter(windows)
         if isinstance(filter, BatchFilter) and is_batched:
-            return refused, rows, filter._filter(returns[rows], **windows.rows(rows).inputs)
+            return refused, rows, filter._filter(returns[rows] if refused else returns, **windows.rows(rows).inputs)
         return refused, rows, fit_own_filter(filter, windows.declared(inputs_of(filter)).rows(rows))
 
 
@@ -113,9 +113,9 @@ def under_filter(
     fit_model: Callable[[FilterFit, Windows], Batch],
 ) -> Batch:
     """`fit_model` is given the filter's fit, and its residuals beside these inputs."""
-    if key_of(filter) not in shared.filters:
-        shared.filters[key_of(filter)] = fitted_filter(filter, windows)
-    refused, rows, fit = shared.filters[key_of(filter)]
+    if (key := key_of(filter)) not in shared.filters:
+        shared.filters[key] = fitted_filter(filter, windows)
+    refused, rows, fit = shared.filters[key]
     if fit is None:
         return Batch.failed(len(windows), refused)
     refused = {int(rows[row]): reason for row, reason in fit.failures.items()} | refused

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from strategies.arrays import Array, Failures, Standardised, failures_where
+from strategies.arrays import Array, Failures, failures_where
 from strategies.batches.law import CHANCES, PATHS, Law, refined
 from strategies.batches.model import NOT_CONVERGED
 from strategies.batches.options import check_choices, check_number, check_whole, choices_of
@@ -16,6 +16,7 @@ from strategies.contract import SpecError, Windows, reason_for
 from strategies.filters.base import FilterFit, FilterState
 from strategies.filters.recursion import EXPLODED, WILDEST, arma_sum, collapsed
 from strategies.filters.standing import StandingFilter
+from strategies.numerics.standardise import Standardised
 from strategies.numerics.threads import one_thread
 
 _SHORTFALL = 10.0  # in log-likelihood

@@ -22,15 +22,15 @@ def begin(laws: Array, group: tuple[int, ...], law: Registers, sums: Registers, 
     for i in range(CONSTANTS):
         law[i] = lanes.gather(laws, group, i)
     for i in range(SUMS):
-        sums[i] = lanes.splat(0.0)
+        sums[i] = lanes.like(law[0], 0.0)
     for i in range(2 * size):
-        border[i] = lanes.splat(0.0)
+        border[i] = lanes.like(law[0], 0.0)
 
 
 @kernel
 def score(z: Lanes, law: Registers, sums: Registers, skewed: bool) -> tuple[Lanes, Lanes]:
     """The slope of minus the log-density in z, and the number whose logarithm is to go into `sums`."""
-    y, stretch = z, lanes.splat(1.0)
+    y, stretch = z, lanes.like(z, 1.0)
     if skewed:
         centred = lanes.fma(law[B], z, law[A])
         stretch = lanes.if_negative(centred, law[LEFT], law[RIGHT])

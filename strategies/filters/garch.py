@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from functools import cache
 
 import numpy as np
 
-from strategies.arrays import Array, Indices, Mask, Standardised
+from strategies.arrays import Array, Indices, Mask
 from strategies.batches.options import check_whole
 from strategies.batches.paths import Singles
 from strategies.contract import SpecError
@@ -19,13 +20,13 @@ from strategies.filters.joint import (
     Dist,
     JointFilter,
     Kernel,
-    best_among,
     best_of,
     shape_params,
     with_errors,
 )
 from strategies.filters.recursion import Recursion
-from strategies.numerics.optimise import Optimum, as_box
+from strategies.numerics.optimise import ROUGHLY, Optimum, as_box
+from strategies.numerics.standardise import Standardised
 
 _MAX_PARTIAL = 0.999  # keeps the mean stationary and invertible
 _MIN_OMEGA = 1e-8  # as a share of the window's variance
@@ -68,6 +69,12 @@ def _natural(points: Array, p: int, q: int) -> tuple[Array, Array]:
     return natural, jacobian
 
 
+@cache
+def _bounds(orders: int, leverage: bool, inputs: int) -> tuple[Array, Array]:
+    low = np.array([-10.0, *[-_MAX_PARTIAL] * orders, _MIN_OMEGA, *[0.0] * (2 + leverage + inputs)])
+    return low, np.array([10.0, *[_MAX_PARTIAL] * orders, 10.0, *[1.0] * (2 + leverage), *[10.0] * inputs])
+
+
 @dataclass(frozen=True, eq=False)
 class _Problem:
     """Standardised windows, and the form that is fitted to them. `x` has no columns if there is no input."""
@@ -76,6 +83,7 @@ class _Problem:
     x: Singles
     leverage: bool
     dist: Dist
+    tolerance: float = TOLERANCE
 
     def kernel(self, p: int, q: int) -> Kernel:
         """Search k belongs to window k modulo the number of windows, so that several starts run together."""
@@ -84,9 +92,9 @@ class _Problem:
         def kernel(searches: Indices, points: Array, laws: Array) -> tuple[Array, Array, Array, Array]:
             rows = searches % len(self.data)
             if max(p, q) <= 1:
-                return likelihood(self.data, self.x, rows, points, laws, *shape)
+                return likelihood(self.data, self.x, rows, points, laws, 0.0, *shape)
             natural, jacobian = _natural(points[:, : points.shape[1] - SHAPES[self.dist]], p, q)
-            value, slope, information, totals = likelihood(self.data, self.x, rows, natural, laws, *shape)
+            value, slope, information, totals = likelihood(self.data, self.x, rows, natural, laws, 0.0, *shape)
             transposed = jacobian.transpose(0, 2, 1)
             if totals.size:
                 border = totals[:, -2 * natural.shape[1] :]
@@ -97,13 +105,14 @@ class _Problem:
 
     def best_of(self, starts: list[Array], p: int = 0, q: int = 0) -> Optimum:
         inputs = int(self.x.size > 0)
-        low = np.array([-10.0, *[-_MAX_PARTIAL] * (p + q), _MIN_OMEGA, *[0.0] * (2 + self.leverage + inputs)])
-        high = np.array([10.0, *[_MAX_PARTIAL] * (p + q), 10.0, *[1.0] * (2 + self.leverage), *[10.0] * inputs])
+        low, high = _bounds(p + q, self.leverage, inputs)
         if self.dist != "normal" or max(p, q) > 1:
             return best_of(self.kernel(p, q), self.data.shape[1], self.dist, starts, low, high)
         shape = shape_of(p, q, self.leverage, bool(inputs), 0)
-        found = climb(self.data, self.x, *as_box(np.concatenate(starts), low, high), TOLERANCE, SCORING_STEPS, shape)
-        return best_among(Optimum(*found), len(self.data))
+        found = climb(
+            self.data, self.x, *as_box(np.concatenate(starts), low, high), self.tolerance, SCORING_STEPS, shape
+        )
+        return Optimum(*found)
 
     def best_from(self, starts: Iterable[tuple[float, ...]]) -> Optimum:
         points = [
@@ -111,7 +120,7 @@ class _Problem:
         ]
         if self.x.size:  # the input takes over half of the constant
             points = [[mu, omega / 2, *shares, omega / 2] for mu, omega, *shares in points]
-        return self.best_of([np.full((len(self.data), len(point)), point) for point in points])
+        return self.best_of(list(np.array(points)[:, None].repeat(len(self.data), axis=1)))
 
     def about_a_constant(self) -> Optimum:
         best = self.best_from([(*start, 0.5) for start in _VARIANCE_STARTS])
@@ -125,10 +134,9 @@ class _Problem:
 
     def search(self, p: int, q: int) -> Optimum:
         """Fit the variance about a constant mean, and then everything jointly from there."""
-        constant = self.about_a_constant()
         if p == q == 0:
-            return constant
-        joint = []
+            return self.about_a_constant()
+        constant, joint = replace(self, tolerance=ROUGHLY).about_a_constant(), []
         for root in _RIDGE_STARTS if p and q else (0.0,):
             arma = np.zeros((len(self.data), p + q))
             if root:

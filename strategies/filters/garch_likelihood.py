@@ -9,16 +9,16 @@ and c run from 0 to 1, and so turn the region of positive, non-explosive varianc
 With an input in the variance, its weight comes last.
 """
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import NDArray
 
 from strategies.arrays import Array, Indices, Mask
 from strategies.batches.paths import Singles
 from strategies.filters import errors_density as density
 from strategies.filters.errors_density import CONSTANTS, LOGS, ON_MEAN, ON_VARIANCE, SUMS
-from strategies.numerics import lanes, optimise
+from strategies.numerics import elementary, lanes, optimise
 from strategies.numerics.jit import kernel
+from strategies.numerics.lanes import Lanes, Registers
 
 MAX_ORDER = 5
 _MEAN_SIZE = 1 + 2 * MAX_ORDER
@@ -28,6 +28,9 @@ _SHOCK = _MEAN_SIZE
 _HISTORY = (MAX_ORDER + 1) * _SLOT
 _MATRIX = _SIZE * _SIZE
 _BORDER = 2 * _SIZE
+_BLOCK = 24  # days
+_AT_ONCE = 256  # searches
+Buffer = NDArray[np.floating]  # with a column for each lane
 Shape = tuple[int, ...]
 
 
@@ -48,7 +51,9 @@ def shape_of(p: int, q: int, leverage: bool, has_input: bool, shapes: int) -> tu
 
 
 @kernel
-def _next_shock(value: Any, theta: Any, past: Any, history: Any, ar_shape: Any, ma_shape: Any) -> None:
+def _next_shock(
+    value: Lanes, theta: Registers, past: Registers, history: Registers, ar_shape: Shape, ma_shape: Shape
+) -> None:
     """Put the next shock and its derivatives in slot 0 of `history`, behind which the earlier ones queue."""
     p, q = len(ar_shape) - 1, len(ma_shape) - 1
     for lag in range(q):
@@ -58,7 +63,7 @@ def _next_shock(value: Any, theta: Any, past: Any, history: Any, ar_shape: Any, 
             history[slot + i] = history[slot - _SLOT + i]
     # past[lag] is an earlier deviation; past[MAX_ORDER + lag] is 1 if that day lies in the window, else 0.
     deviation = value - theta[0]
-    shock, by_mu = deviation, lanes.splat(-1.0)
+    shock, by_mu = deviation, lanes.like(value, -1.0)
     for lag in range(p):
         shock = shock - theta[1 + lag] * past[lag]
         by_mu = lanes.fma(theta[1 + lag], past[MAX_ORDER + lag], by_mu)
@@ -75,7 +80,36 @@ def _next_shock(value: Any, theta: Any, past: Any, history: Any, ar_shape: Any, 
     for lag in range(p - 1):
         past[p - 1 - lag] = past[p - 2 - lag]
         past[MAX_ORDER + p - 1 - lag] = past[MAX_ORDER + p - 2 - lag]
-    past[0], past[MAX_ORDER] = deviation, lanes.splat(1.0)
+    past[0], past[MAX_ORDER] = deviation, lanes.like(value, 1.0)
+
+
+@kernel
+def _shocks(
+    returns: Buffer, theta: Registers, out: Buffer, by_means: Registers, ar_shape: Shape, ma_shape: Shape
+) -> Lanes:
+    """Write each day's shock and then its derivatives. Gives the mean squared shock, and in `by_means` its own."""
+    n, means, zero = len(returns), len(ar_shape) + len(ma_shape) - 1, lanes.like(theta[0], 0.0)
+    past, history = lanes.registers(_MEAN_SIZE, zero), lanes.registers(_HISTORY, zero)
+    own, sums = lanes.registers(_MEAN_SIZE, zero), lanes.registers(_MEAN_SIZE, zero)
+    for i in range(_MEAN_SIZE):
+        own[i], past[i], sums[i] = theta[i] if i < means else zero, zero, zero
+    for lag in range(len(ma_shape)):
+        for i in range(_SLOT):
+            history[lag * _SLOT + i] = zero
+    surplus = zero
+    for block in range(0, n, _BLOCK):
+        squares = zero
+        for t in range(block, min(block + _BLOCK, n)):
+            _next_shock(lanes.load(returns, t), own, past, history, ar_shape, ma_shape)
+            lanes.store(out, t * (means + 1), history[_SHOCK])
+            squares = lanes.fma(history[_SHOCK], history[_SHOCK], squares)
+            for i in range(means):
+                lanes.store(out, t * (means + 1) + 1 + i, history[i])
+                sums[i] = lanes.fma(history[_SHOCK], history[i], sums[i])
+        surplus += squares - min(_BLOCK, n - block)  # a sum that stays near zero keeps its digits
+    for i in range(means):
+        by_means[i] = sums[i] * (2.0 / n)
+    return surplus / n + 1.0
 
 
 @kernel
@@ -85,6 +119,7 @@ def likelihood(
     windows: Indices,
     points: Array,
     laws: Array,
+    nought: float | np.float32,
     ar_shape: Shape,
     ma_shape: Shape,
     leverage_shape: Shape,
@@ -93,27 +128,30 @@ def likelihood(
 ) -> tuple[Array, Array, Array, Array]:
     """Log-likelihood without its constant, gradient, Fisher's information and the density's sums, for each point.
 
-    `x` holds the squares of the input, with a mean of 1.
+    `x` holds the squares of the input, with a mean of 1. The sums are taken in the precision of `nought`. Each block
+    of days passes through three short loops, since the figures of one long loop would not fit in the registers.
     """
     count, n = len(windows), data.shape[1]
     leverage, has_input = len(leverage_shape) == 2, len(x_shape) == 2
     heavy, skewed = len(law_shape) > 1, len(law_shape) > 2
     means = len(ar_shape) + len(ma_shape) - 1
     size, last_share = means + 1 + len(leverage_shape) + len(x_shape), means + 1 + len(leverage_shape)
-    law, sums, border = lanes.registers(CONSTANTS), lanes.registers(SUMS), lanes.registers(_BORDER)
-    totals = np.empty((count, SUMS + 2 * size if heavy else 0))
+    zero = lanes.splat(nought)
+    one, width = zero + 1.0, len(lanes.group(0, 1, zero))
+    law, sums, border = lanes.registers(CONSTANTS, zero), lanes.registers(SUMS, zero), lanes.registers(_BORDER, zero)
+    theta, by_means = lanes.registers(_SIZE, zero), lanes.registers(_SIZE, zero)
+    dh, slope, matrix = lanes.registers(_SIZE, zero), lanes.registers(_SIZE, zero), lanes.registers(_MATRIX, zero)
     values, slopes, matrices = np.empty(count), np.empty((count, size)), np.empty((count, size, size))
-    theta, dh, slope = lanes.registers(_SIZE), lanes.registers(_SIZE), lanes.registers(_SIZE)
-    past, history, matrix = lanes.registers(_MEAN_SIZE), lanes.registers(_HISTORY), lanes.registers(_MATRIX)
-    zero = lanes.splat(0.0)
+    totals, kind = np.empty((count, SUMS + 2 * size if heavy else 0)), np.asarray(nought).dtype
+    returns, shocks = np.empty((n, width), kind), np.empty((n * (means + 1), width), kind)
+    variances = np.empty((_BLOCK * (size + 1), width), kind)  # each day's, and then its derivatives
     # The information only steers the search, and is half of the arithmetic. Every fourth day gives it well enough.
     thinning = 4 if n >= 200 else 1
-    side_by_side = np.empty((n, lanes.WIDTH))
-    for first in range(0, count, lanes.WIDTH):
-        group = lanes.group(first, count)
+    for first in range(0, count, width):
+        group = lanes.group(first, count, zero)
         rows = lanes.take(windows, group)
         for i in range(size):
-            theta[i], dh[i], slope[i] = lanes.gather(points, group, i), zero, zero
+            theta[i], slope[i] = lanes.gather(points, group, i), zero
             for j in range(size):
                 matrix[i * _SIZE + j] = zero
         omega, a, b = theta[means], theta[means + 1], theta[means + 2]
@@ -123,101 +161,135 @@ def likelihood(
         down, up = (2.0 * a, 2.0 * c * (1.0 - a)) if leverage else (a, a)
         beta = b * (1.0 - a) * (1.0 - c)
         # The derivatives of the weight on a rise and of beta in the shares.
-        up_a, up_c = (0.0 - 2.0 * c if leverage else lanes.splat(1.0)), 2.0 * (1.0 - a)
+        up_a, up_c = (0.0 - 2.0 * c if leverage else one), 2.0 * (1.0 - a)
         beta_a, beta_b, beta_c = b * (c - 1.0), (1.0 - a) * (1.0 - c), b * (a - 1.0)
 
-        h = logs = squares = zero
-        for sweep in range(2):
-            for i in range(_MEAN_SIZE):
-                past[i] = zero
-            for lag in range(len(ma_shape)):
-                for i in range(_SLOT):
-                    history[lag * _SLOT + i] = zero
-            if sweep == 0:
-                # The variance starts from the mean squared shock, which itself depends on the mean's parameters.
-                for t in range(n):
-                    value = lanes.gather(data, rows, t)
-                    lanes.store(side_by_side, t, value)
-                    _next_shock(value, theta, past, history, ar_shape, ma_shape)
-                    h = lanes.fma(history[_SHOCK], history[_SHOCK], h)
-                    for i in range(means):
-                        dh[i] = lanes.fma(history[_SHOCK], history[i], dh[i])
-                start, persistence = h / n, 0.5 * (up + down) + beta
-                for i in range(means):
-                    dh[i] = dh[i] * persistence * (2.0 / n)
-                dh[means] = lanes.splat(1.0)
-                dh[means + 1] = start * (1.0 - b) * (1.0 - c)
-                dh[means + 2] = start * beta_b
-                if leverage:
-                    dh[last_share] = start * (1.0 - b) * (1.0 - a)
-                h = lanes.fma(persistence, start, omega)
-                if has_input:
-                    h, dh[size - 1] = h + phi, lanes.splat(1.0)
-                continue
-            for block in range(0, n, 24):  # one logarithm serves many variances; the floor on omega rules out 0
-                product = bases = lanes.splat(1.0)
-                for t in range(block, min(block + 24, n)):
-                    _next_shock(lanes.load(side_by_side, t), theta, past, history, ar_shape, ma_shape)
-                    shock, precision = history[_SHOCK], 1.0 / h
-                    square, scaled = shock * shock, shock * precision
-                    product *= h
-                    if heavy:
-                        root = lanes.sqrt(precision)
-                        pull, base = density.score(shock * root, law, sums, skewed)
-                        scaled, bases = pull * root, bases * base
-                        surprise = 0.5 * precision * (scaled * shock - 1.0)
-                    else:
-                        squares = lanes.fma(shock, scaled, squares)
-                        surprise = 0.5 * (scaled * scaled - precision)
-                    for i in range(size):
-                        slope[i] = lanes.fma(surprise, dh[i], slope[i])
-                    for i in range(means):
-                        slope[i] = lanes.fma(0.0 - scaled, history[i], slope[i])
-                    if (t + 1) & (thinning - 1) == 0:
-                        on_variance = law[ON_VARIANCE] if heavy else lanes.splat(0.5)
-                        on_mean = law[ON_MEAN] * precision if heavy else precision
-                        for i in range(size):
-                            if heavy:
-                                border[i] = lanes.fma(precision, dh[i], border[i])
-                            weighted = on_variance * precision * precision * dh[i]
-                            for j in range(size):
-                                if j <= i:
-                                    matrix[i * _SIZE + j] = lanes.fma(weighted, dh[j], matrix[i * _SIZE + j])
-                        for i in range(means):
-                            if skewed:
-                                border[size + i] = lanes.fma(lanes.sqrt(precision), history[i], border[size + i])
-                            weighted = on_mean * history[i]
-                            for j in range(means):
-                                if j <= i:
-                                    matrix[i * _SIZE + j] = lanes.fma(weighted, history[j], matrix[i * _SIZE + j])
-                    weight = lanes.if_negative(shock, down, up) if leverage else a
-                    for i in range(means):
-                        dh[i] = lanes.fma(beta, dh[i], 2.0 * weight * shock * history[i])
-                    by_a = lanes.if_negative(shock, 2.0, up_a) * square if leverage else square
-                    dh[means] = lanes.fma(beta, dh[means], 1.0)
-                    dh[means + 1] = lanes.fma(beta, dh[means + 1], lanes.fma(beta_a, h, by_a))
-                    dh[means + 2] = lanes.fma(beta, dh[means + 2], beta_b * h)
-                    if leverage:
-                        by_c = lanes.if_negative(shock, 0.0, up_c) * square
-                        dh[last_share] = lanes.fma(beta, dh[last_share], lanes.fma(beta_c, h, by_c))
-                    h = lanes.fma(beta, h, lanes.fma(weight, square, omega))
-                    if has_input:
-                        given = lanes.gather(x, rows, t)
-                        h, dh[size - 1] = lanes.fma(phi, given, h), lanes.fma(beta, dh[size - 1], given)
-                logs += lanes.log(product)
-                if heavy:
-                    sums[LOGS] += lanes.log(bases)
+        # The variance starts from the mean squared shock, which itself depends on the mean's parameters.
+        elementary.lay_out(data, rows, returns)
+        start, persistence = _shocks(returns, theta, shocks, by_means, ar_shape, ma_shape), 0.5 * (up + down) + beta
+        for i in range(means):
+            dh[i] = by_means[i] * persistence
+        dh[means], dh[means + 1], dh[means + 2] = one, start * (1.0 - b) * (1.0 - c), start * beta_b
+        if leverage:
+            dh[last_share] = start * (1.0 - b) * (1.0 - a)
+        h = lanes.fma(persistence, start, omega)
+        if has_input:
+            h, dh[size - 1] = h + phi, one
 
-        for position in range(min(lanes.WIDTH, count - first)):
-            values[first + position] = -0.5 * lanes.lane(logs + squares, position)
+        twos, product, surplus = zero, one, zero
+        for block in range(0, n, _BLOCK):
+            days = min(_BLOCK, n - block)
+            for t in range(days):
+                day, at = (block + t) * (means + 1), t * (size + 1)
+                lanes.store(variances, at, h)
+                for i in range(size):
+                    lanes.store(variances, at + 1 + i, dh[i])
+                shock = lanes.load(shocks, day)
+                square, weight = shock * shock, lanes.if_negative(shock, down, up) if leverage else a
+                for i in range(means):
+                    dh[i] = lanes.fma(beta, dh[i], 2.0 * weight * shock * lanes.load(shocks, day + 1 + i))
+                by_a = lanes.if_negative(shock, 2.0, up_a) * square if leverage else square
+                dh[means] = lanes.fma(beta, dh[means], 1.0)
+                dh[means + 1] = lanes.fma(beta, dh[means + 1], lanes.fma(beta_a, h, by_a))
+                dh[means + 2] = lanes.fma(beta, dh[means + 2], beta_b * h)
+                if leverage:
+                    by_c = lanes.if_negative(shock, 0.0, up_c) * square
+                    dh[last_share] = lanes.fma(beta, dh[last_share], lanes.fma(beta_c, h, by_c))
+                h = lanes.fma(beta, h, lanes.fma(weight, square, omega))
+                if has_input:
+                    given = lanes.gather(x, rows, block + t)
+                    h, dh[size - 1] = lanes.fma(phi, given, h), lanes.fma(beta, dh[size - 1], given)
+
+            squares, bases = zero, one
+            for t in range(days):
+                day, at = (block + t) * (means + 1), t * (size + 1)
+                shock, variance = lanes.load(shocks, day), lanes.load(variances, at)
+                precision = 1.0 / variance
+                lanes.store(variances, at, precision)
+                # One logarithm serves all variances, if the powers of two are taken out in time.
+                product *= variance
+                if t & 3 == 3:
+                    twos, product = twos + lanes.exponent(product), lanes.mantissa(product)
+                if heavy:
+                    root = lanes.sqrt(precision)
+                    pull, base = density.score(shock * root, law, sums, skewed)
+                    scaled, bases = pull * root, bases * base
+                    surprise = precision * (scaled * shock - 1.0)
+                else:
+                    scaled = shock * precision
+                    squares, surprise = lanes.fma(shock, scaled, squares), scaled * scaled - precision
+                surprise *= 0.5
+                for i in range(size):
+                    term = surprise * lanes.load(variances, at + 1 + i)
+                    slope[i] += term - scaled * lanes.load(shocks, day + 1 + i) if i < means else term
             if heavy:
-                density.finish(sums, border, size, thinning, position, totals[first + position])
-            for i in range(size):
-                slopes[first + position, i] = lanes.lane(slope[i], position)
-                for j in range(size):
-                    entry = matrix[max(i, j) * _SIZE + min(i, j)]
-                    matrices[first + position, i, j] = thinning * lanes.lane(entry, position)
+                sums[LOGS] += lanes.log(bases)
+            else:
+                surplus += squares - days
+
+            for t in range(thinning - 1, days, thinning):
+                day, at = (block + t) * (means + 1) + 1, t * (size + 1) + 1
+                precision = lanes.load(variances, at - 1)
+                on_variance = (law[ON_VARIANCE] if heavy else 0.5 * one) * precision * precision
+                on_mean = law[ON_MEAN] * precision if heavy else precision
+                for i in range(size):
+                    own = lanes.load(variances, at + i)
+                    by_mean = lanes.load(shocks, day + i) if i < means else zero
+                    if heavy:
+                        border[i] = lanes.fma(precision, own, border[i])
+                    if skewed and i < means:
+                        border[size + i] = lanes.fma(lanes.sqrt(precision), by_mean, border[size + i])
+                    for j in range(size):
+                        if j <= i:
+                            term = on_variance * own * lanes.load(variances, at + j)
+                            if i < means:
+                                term = lanes.fma(on_mean * by_mean, lanes.load(shocks, day + j), term)
+                            matrix[i * _SIZE + j] += term
+
+        for position in range(min(width, count - first)):
+            row = first + position
+            logs = np.log(2) * lanes.lane(twos, position) + np.log(np.float64(lanes.lane(product, position)))
+            values[row] = -0.5 * (logs + lanes.lane(surplus, position) + (0 if heavy else n))
+            if heavy:
+                density.finish(sums, border, size, thinning, position, totals[row])
+            elementary.write_derivatives(slope, matrix, _SIZE, position, size, thinning, row, slopes, matrices)
     return values, slopes, matrices, totals
+
+
+@kernel
+def _ascend(
+    search: optimise.Search,
+    starts: Indices,
+    data: Singles,
+    x: Singles,
+    nought: float | np.float32,
+    tolerance: float,
+    scoring_steps: int,
+    shape: tuple[Shape, Shape, Shape, Shape, Shape],
+) -> None:
+    """Run the searches `starts`, which has a row for each window, to their ends."""
+    count, rivals = starts.shape
+    trial, laws = search[0], np.empty((0, CONSTANTS))
+    active, begun, size = np.empty(0, np.intp), 0, trial.shape[1]
+    while len(active) or begun < count:
+        # Few enough at a time for their windows to stay in the processor's cache.
+        more = min(count - begun, max(_AT_ONCE - len(active), 0) // rivals)
+        active, begun = _joined(active, starts.ravel(), begun * rivals, more * rivals), begun + more
+        rows, points = np.empty(len(active), np.intp), np.empty((len(active), size))
+        for k, row in enumerate(active):
+            rows[k] = row % count
+            for i in range(size):
+                points[k, i] = trial[row, i]
+        value, slope, information, _ = likelihood(data, x, rows, points, laws, nought, *shape)
+        active = optimise.step(search, active, value, slope, information, tolerance, scoring_steps, len(trial) // count)
+
+
+@kernel
+def _joined(active: Indices, waiting: Indices, first: int, more: int) -> Indices:
+    both = np.empty(len(active) + more, np.intp)
+    for k in range(len(both)):
+        both[k] = active[k] if k < len(active) else waiting[first + k - len(active)]
+    return both
 
 
 @kernel
@@ -231,18 +303,17 @@ def climb(
     scoring_steps: int,
     shape: tuple[Shape, Shape, Shape, Shape, Shape],
 ) -> tuple[Array, Array, Mask]:
-    """`optimise.maximise` with normal errors and orders up to 1. On one window, most of its time is Python's."""
-    search, active, laws = optimise.begin(start, low, high), np.arange(len(start)), np.empty((0, CONSTANTS))
-    for _ in range(optimise.MAX_STEPS):
-        if not len(active):
-            break
-        rows, points = np.empty(len(active), np.intp), np.empty((len(active), start.shape[1]))
-        for k, row in enumerate(active):
-            rows[k] = row % len(data)
-            for i in range(start.shape[1]):
-                points[k, i] = search[0][row, i]
-        value, slope, information, _ = likelihood(data, x, rows, points, laws, *shape)
-        active = optimise.step(
-            search, active, value, slope, information, tolerance, scoring_steps, len(start) // len(data)
-        )
-    return optimise.outcome(search)
+    """Each window's best of its rival searches, with normal errors and orders up to 1, and without Python.
+
+    The rivals climb in single precision, which has twice the lanes, and the best goes on in double precision.
+    """
+    search, count = optimise.begin(start, low, high), len(data)
+    starts = np.empty((count, len(start) // count), np.intp)
+    for row in range(len(start)):
+        starts[row % count, row // count] = row
+    _ascend(search, starts, data, x, np.float32(0), optimise.ROUGHLY, scoring_steps, shape)
+    leaders = optimise.leaders(search, count)
+    if tolerance < optimise.ROUGHLY:
+        optimise.resume(search, leaders)
+        _ascend(search, leaders.reshape(count, 1), data, x, 0.0, tolerance, scoring_steps, shape)
+    return optimise.outcome(search, leaders)

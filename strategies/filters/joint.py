@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 from scipy import special
@@ -17,6 +17,7 @@ from strategies.filters.base import FilterFit
 from strategies.filters.standing import StandingFilter
 from strategies.laws.gaussian import GaussianLaw
 from strategies.laws.hansen import HansenLaw, constants
+from strategies.laws.student_t import trigamma_gap
 from strategies.numerics.optimise import Objective, Optimum, maximise
 
 Dist = Literal["normal", "t", "skewt"]
@@ -53,7 +54,7 @@ def objective_of(kernel: Kernel, days: int, shapes: int) -> Objective:
         slope[:, size + 1] = by_skew + through_a * a_by_skew + 3 * skew * through_b
 
         # Fisher's information at a skew of zero, which is near enough to steer by.
-        bend = _trigamma_gap(df) / 4 - (df + 4) * (df - 3) / (2 * (df - 2) ** 2 * (df + 1) * (df + 3))
+        bend = trigamma_gap(df) / 4 - (df + 4) * (df - 3) / (2 * (df - 2) ** 2 * (df + 1) * (df + 3))
         lean = 4 * c * (df + 1) / (df + 3)
         information[:, size, size] = days * df**4 * bend
         information[:, -1, -1] = days * (3 * (df + 1) / (df + 3) - 2 * a_by_skew * lean + a_by_skew**2 * on_mean)
@@ -65,13 +66,6 @@ def objective_of(kernel: Kernel, days: int, shapes: int) -> Objective:
     return objective
 
 
-def _trigamma_gap(df: Array) -> Array:
-    """trigamma(df / 2) - trigamma((df + 1) / 2), by three steps of its recurrence and then its series."""
-    far = df + 6
-    near = sum(4 / (df + k) ** 2 - 4 / (df + k + 1) ** 2 for k in (0, 2, 4))
-    return near + 2 / far**2 + 2 / far**3 - 2 / far**5 + 6 / far**7
-
-
 def best_of(kernel: Kernel, days: int, dist: Dist, starts: list[Array], low: Array, high: Array) -> Optimum:
     """The best of several searches for each window. Starts and bounds may leave out the errors' parameters."""
     shapes = SHAPES[dist]
@@ -80,7 +74,7 @@ def best_of(kernel: Kernel, days: int, dist: Dist, starts: list[Array], low: Arr
         lacking = np.broadcast_to(rest[:shapes], (*values.shape[:-1], shapes))
         return np.concatenate([values, lacking], axis=-1) if values.shape[-1] == low.shape[-1] else values
 
-    found = maximise(
+    return maximise(
         objective_of(kernel, days, shapes),
         np.vstack([completed(each, _START) for each in starts]),
         completed(low, _LOW),
@@ -89,14 +83,6 @@ def best_of(kernel: Kernel, days: int, dist: Dist, starts: list[Array], low: Arr
         scoring_steps=SCORING_STEPS,
         rivals=len(starts),
     )
-    return best_among(found, len(starts[0]))
-
-
-def best_among(found: Optimum, count: int) -> Optimum:
-    """Of the searches for each of `count` windows."""
-    value = np.where(found.converged, found.value, -np.inf).reshape(-1, count)
-    best = value.argmax(axis=0) * count + np.arange(count)
-    return Optimum(found.point[best], found.value[best], found.converged[best])
 
 
 def shape_params(point: Array, dist: Dist) -> dict[str, Array]:
@@ -131,6 +117,9 @@ def with_errors(fit: FilterFit, windows: Array, best: Optimum, dist: Dist) -> Fi
 @dataclass(frozen=True, kw_only=True)
 class JointFilter(StandingFilter):
     """A filter by maximum likelihood. Once `dist` is named, even as normal, it is a model too."""
+
+    # On a flat likelihood, another release's search may stop at another spot that is as good.
+    _precision: ClassVar[float] = 1e-3
 
     dist: Dist = "normal"
 

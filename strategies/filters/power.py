@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from strategies.arrays import Array, Indices, Standardised
+from strategies.arrays import Array, Indices
 from strategies.filters.base import FilterFit
 from strategies.filters.joint import SHAPES, Dist, JointFilter, best_of, shape_params, with_errors
 from strategies.filters.power_likelihood import BETA, DELTA, DOWN, MU, OMEGA, UP, likelihood
 from strategies.filters.power_recursion import PowerRecursion
 from strategies.numerics.optimise import Optimum
+from strategies.numerics.standardise import Standardised
 
 # The lower and the upper bounds, and then the starts: a long memory, a short one, and a variance that drifts.
 _EGARCH = (

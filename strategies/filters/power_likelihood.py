@@ -76,17 +76,14 @@ def likelihood(
     size = 4 + len(power_shape)
     values, slopes, matrices = np.empty(count), np.empty((count, size)), np.empty((count, size, size))
     totals, kept = np.empty((count, SUMS + 2 * size if heavy else 0)), np.empty((3 * n, lanes.WIDTH))
-    theta, ds, dlog, slope = (
-        lanes.registers(_SIZE),
-        lanes.registers(_SIZE),
-        lanes.registers(_SIZE),
-        lanes.registers(_SIZE),
-    )
-    law, sums = lanes.registers(CONSTANTS), lanes.registers(SUMS)
-    matrix, border, zero = lanes.registers(_MATRIX), lanes.registers(_BORDER), lanes.splat(0.0)
+    zero = lanes.splat(0.0)
+    theta, ds = lanes.registers(_SIZE, zero), lanes.registers(_SIZE, zero)
+    dlog, slope = lanes.registers(_SIZE, zero), lanes.registers(_SIZE, zero)
+    law, sums = lanes.registers(CONSTANTS, zero), lanes.registers(SUMS, zero)
+    matrix, border = lanes.registers(_MATRIX, zero), lanes.registers(_BORDER, zero)
     thinning = 4 if n >= 200 else 1
     for first in range(0, count, lanes.WIDTH):
-        group = lanes.group(first, count)
+        group = lanes.group(first, count, zero)
         for i in range(_SIZE):
             theta[i], slope[i] = lanes.gather(points, group, i) if i < size else zero, zero
             for j in range(_SIZE):
@@ -147,9 +144,7 @@ def likelihood(
             values[first + position] = -0.5 * lanes.lane(deviance, position)
             if heavy:
                 density.finish(sums, border, size, thinning, position, totals[first + position])
-            for i in range(size):
-                slopes[first + position, i] = lanes.lane(slope[i], position)
-                for j in range(size):
-                    entry = matrix[max(i, j) * _SIZE + min(i, j)]
-                    matrices[first + position, i, j] = thinning * lanes.lane(entry, position)
+            elementary.write_derivatives(
+                slope, matrix, _SIZE, position, size, thinning, first + position, slopes, matrices
+            )
     return values, slopes, matrices, totals

@@ -5,11 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from strategies.arrays import Array, Failures, failures_where
+from strategies.arrays import Array, Failures, failures_where, for_kernel
 from strategies.batches.paths import VOLATILITY_CAP, Places, Shocks, Singles, Sums, draws, weighted_sums
 from strategies.contract import Windows
 from strategies.filters.base import FilterFit, FilterState, Recursive
 from strategies.numerics.jit import kernel
+from strategies.numerics.standardise import squares_about
 
 WILDEST = 50.0  # times the window's deviation: a forecast volatility beyond it is a recursion that has blown up
 EXPLODED = "filter: the volatility has exploded"
@@ -91,11 +92,11 @@ class Recursion(Recursive):
         count = len(windows)
         mu, ar, ma, garch = (np.array(each, order="C") for each in (mu, ar, ma, garch))
         past, shocks = np.zeros(ar.shape), np.zeros(ma.shape)
-        raw = windows - mu[:, None]
+        raw, center = for_kernel(windows), mu
         if ar.size or ma.size:
             unit, none = np.tile([1.0, 0, 0, 0], (count, 1)), np.empty((count, 0))
-            raw, _, _ = _run(windows, none, mu, ar, ma, unit, past.copy(), shocks.copy(), np.ones(count))
-        mean_square = np.square(raw).mean(axis=1)
+            raw, center = _run(raw, none, mu, ar, ma, unit, past.copy(), shocks.copy(), np.ones(count))[0], 0 * mu
+        mean_square = squares_about(raw, center) / windows.shape[1]
         omega, alpha, gamma, beta = garch.T
         variance = omega + (alpha + gamma / 2 + beta) * mean_square
         return cls(mu, ar, ma, garch, reported, np.sqrt(mean_square), past, shocks, variance, mu)
@@ -106,7 +107,7 @@ class Recursion(Recursive):
 
     def through(self, new_returns: Array, /, **inputs: Array) -> FilterFit:
         past, shocks, variance = self.past.copy(), self.shocks.copy(), self.variance.copy()
-        returns = np.require(new_returns, float, ["C", "W"])
+        returns = for_kernel(new_returns)
         added = np.empty((len(returns), 0))
         if self.x:
             added = np.ascontiguousarray(self.reported["phi"][:, None] * np.square(inputs[self.x]))

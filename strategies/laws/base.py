@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from strategies.arrays import Array, Standardised
+from strategies.arrays import Array
 from strategies.batches.law import Law, smooth_quantiles
 from strategies.contract import Capability
+from strategies.numerics.standardise import Standardised
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

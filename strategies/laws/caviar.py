@@ -5,12 +5,13 @@ from typing import Literal
 
 import numpy as np
 
-from strategies.arrays import Array, Failures, Mask, Standardised, failures_where
+from strategies.arrays import Array, Failures, Mask, failures_where
 from strategies.batches.law import Law
 from strategies.batches.model import BatchModel
 from strategies.batches.options import check_choices
 from strategies.contract import Capability, Windows
 from strategies.laws.caviar_search import search
+from strategies.numerics.standardise import Standardised
 
 Form = Literal["symmetric", "asymmetric", "indirect-garch"]
 _SLOPES = {"symmetric": ("slope",), "asymmetric": ("fall", "rise"), "indirect-garch": ("slope",)}

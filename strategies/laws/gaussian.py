@@ -9,6 +9,7 @@ from strategies.arrays import Array, Failures
 from strategies.batches.model import BatchModel
 from strategies.batches.options import check_location_scale
 from strategies.laws.base import LocationScaleLaw, pinned_or
+from strategies.numerics.standardise import squares_about
 
 
 class GaussianLaw(LocationScaleLaw):
@@ -33,9 +34,8 @@ class GaussianLaw(LocationScaleLaw):
 
 def mean_and_deviation(windows: Array, loc: float | None) -> tuple[Array, Array]:
     """The unbiased variance divides by n - 1, or by n about a pinned mean."""
-    mean = pinned_or(loc, windows.mean(axis=1))
-    squares = np.square(windows - mean[:, None]).sum(axis=1)
-    return mean, np.sqrt(squares / (windows.shape[1] - (loc is None)))
+    mean = pinned_or(loc, windows.sum(axis=1) / windows.shape[1])
+    return mean, np.sqrt(squares_about(windows, mean) / (windows.shape[1] - (loc is None)))
 
 
 @dataclass(frozen=True, kw_only=True)

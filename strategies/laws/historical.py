@@ -8,6 +8,7 @@ from strategies.arrays import Array, Failures, Indices
 from strategies.batches.law import Law
 from strategies.batches.model import BatchModel
 from strategies.batches.options import check_number
+from strategies.numerics.standardise import ascending
 
 
 def _count_up_to(ordered: Array, x: Array, counts: Indices | None = None) -> Indices:
@@ -32,7 +33,7 @@ class EmpiricalLaw(Law):
 
     @classmethod
     def of(cls, windows: Array) -> "EmpiricalLaw":
-        return cls(np.sort(windows, axis=1), np.full(len(windows), windows.shape[1]))
+        return cls(ascending(windows), np.full(len(windows), windows.shape[1]))
 
     def at(self, ranks: Indices) -> Array:
         """Each row's entry at a rank counted from 0, the worst return."""

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from strategies.arrays import Array, Failures, Indices, Standardised, failures_where
+from strategies.arrays import Array, Failures, Indices, failures_where
 from strategies.batches.model import COLLAPSED, NOT_CONVERGED, BatchModel
 from strategies.batches.options import check_location_scale, check_number
 from strategies.batches.ties import is_spike
@@ -20,6 +20,7 @@ from strategies.laws.base import LOG_SCALE_FLOOR, SolvedLaw, in_units, pinned_or
 from strategies.numerics.jit import kernel
 from strategies.numerics.optimise import Objective, maximise
 from strategies.numerics.quantiles import flattened, lower_quantiles
+from strategies.numerics.standardise import Standardised
 
 MIN_DF, MAX_DF = 1.0, 200.0
 _MAX_GAMMA = 10.0

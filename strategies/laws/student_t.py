@@ -6,32 +6,46 @@ from typing import Any, Literal
 import numpy as np
 from scipy import special
 
-from strategies.arrays import Array, Failures, Indices, Standardised, failures_where
+from strategies.arrays import Array, Failures, Indices, failures_where
 from strategies.batches.model import COLLAPSED, NOT_CONVERGED, BatchModel
 from strategies.batches.options import check_choices, check_location_scale, check_number
 from strategies.batches.ties import is_spike
 from strategies.contract import SpecError
 from strategies.laws.base import LOG_SCALE_FLOOR, LocationScaleLaw, in_units, pinned_or, search_box
 from strategies.laws.gaussian import mean_and_deviation
-from strategies.numerics import lanes
+from strategies.numerics import elementary, lanes
 from strategies.numerics.jit import kernel
 from strategies.numerics.optimise import Objective, Optimum, maximise
+from strategies.numerics.standardise import Standardised
 
 MAX_DF = 1e5  # stands for the Gaussian limit
 MIN_DF = 0.5
 
 
+def trigamma_gap(df: Array) -> Array:
+    """trigamma(df / 2) - trigamma((df + 1) / 2), by three steps of its recurrence and then its series."""
+    far = 1 / (df + 6)
+    near = sum(4 / (df + k) ** 2 - 4 / (df + k + 1) ** 2 for k in (0, 2, 4))
+    return near + 2 * far**2 * (1 + far * (1 - far**2 * (1 - 3 * far**2)))
+
+
+def _log_peak(eta: Array) -> Array:
+    """The log-density at zero, for eta = 1 / df. A series avoids cancellation near 0."""
+    exact = special.gammaln(0.5 / eta + 0.5) - special.gammaln(0.5 / eta) - 0.5 * np.log(np.pi / eta)
+    square = eta * eta
+    return np.where(eta < 0.02, -0.5 * np.log(2 * np.pi) - eta * (1 / 4 - square * (1 / 24 - square / 20)), exact)
+
+
 def _log_constant(eta: Array) -> tuple[Array, Array, Array]:
-    """The log-density at zero and its two derivatives in eta = 1 / df. A series avoids cancellation near 0."""
+    """`_log_peak` and its two derivatives."""
     half = 0.5 / eta
     gap = special.digamma(half + 0.5) - special.digamma(half)
-    bend = special.zeta(2, half + 0.5) - special.zeta(2, half)
-    small = eta < 0.02
-    exact = special.gammaln(half + 0.5) - special.gammaln(half) - 0.5 * np.log(np.pi / eta)
+    bend = -trigamma_gap(1 / eta)
+    small, square = eta < 0.02, eta * eta
     return (
-        np.where(small, -0.5 * np.log(2 * np.pi) - eta / 4 + eta**3 / 24 - eta**5 / 20, exact),
-        np.where(small, -0.25 + eta**2 / 8 - eta**4 / 4, half - gap * half / eta),
-        np.where(small, eta / 4 - eta**3, bend * (half / eta) ** 2 + gap / eta**3 - half / eta),
+        _log_peak(eta),
+        np.where(small, -0.25 + square * (1 / 8 - square / 4), half - gap * half / eta),
+        np.where(small, eta * (1 / 4 - square), bend * (half / eta) ** 2 + gap / (eta * square) - half / eta),
     )
 
 
@@ -50,7 +64,7 @@ class StudentLaw(LocationScaleLaw):
         return special.stdtr(self.df, z)
 
     def _logpdf(self, z: Array) -> Array:
-        return _log_constant(1 / self.df)[0] - (self.df + 1) / 2 * np.log1p(z * z / self.df)
+        return _log_peak(1 / self.df) - (self.df + 1) / 2 * np.log1p(z * z / self.df)
 
     def _sample(self, shape: tuple[int, int], rng: np.random.Generator) -> Array:
         return rng.standard_t(self.df, shape)
@@ -60,20 +74,20 @@ class StudentLaw(LocationScaleLaw):
 def _sums(data: Any, rows: Indices, loc: Array, inverse_scale: Array, eta: Array) -> Array:
     """With w = 1 / (1 + eta z^2): the sums of log(1 / w), zw, z^2 w, and w^2 times 1, z, z^2, z^3, z^4."""
     count, size = len(rows), data.shape[1]
-    out = np.empty((8, count))
+    out, side_by_side, zero = np.empty((8, count)), np.empty((size, lanes.WIDTH)), lanes.splat(0.0)
     for first in range(0, count, lanes.WIDTH):
-        group = lanes.group(first, count)
-        windows = lanes.take(rows, group)
+        group = lanes.group(first, count, zero)
+        elementary.lay_out(data, lanes.take(rows, group), side_by_side)
         center = lanes.gather(loc, group, 0)
         shrink = lanes.gather(inverse_scale, group, 0)
         weight = lanes.gather(eta, group, 0)
-        total = lanes.registers(8)
+        total = lanes.registers(8, zero)
         for k in range(8):
-            total[k] = lanes.splat(0.0)
-        for block in range(0, size, 8):  # one logarithm serves eight terms
-            product = lanes.splat(1.0)
+            total[k] = zero
+        product = lanes.splat(1.0)  # one logarithm serves all terms, if the powers of two are taken out in time
+        for block in range(0, size, 8):
             for t in range(block, min(block + 8, size)):
-                z = (lanes.gather(data, windows, t) - center) * shrink
+                z = (lanes.load(side_by_side, t) - center) * shrink
                 base = lanes.fma(weight * z, z, 1.0)
                 product *= base
                 w = 1.0 / base
@@ -86,7 +100,8 @@ def _sums(data: Any, rows: Indices, loc: Array, inverse_scale: Array, eta: Array
                 total[5] = lanes.fma(zw, zw, total[5])
                 total[6] = lanes.fma(zzw, zw, total[6])
                 total[7] = lanes.fma(zzw, zzw, total[7])
-            total[0] += lanes.log(product)
+            total[0], product = total[0] + lanes.exponent(product), lanes.mantissa(product)
+        total[0] = lanes.fma(total[0], np.log(2), lanes.log(product))
         for position in range(min(lanes.WIDTH, count - first)):
             for k in range(8):
                 out[k, first + position] = lanes.lane(total[k], position)

@@ -1,10 +1,17 @@
-"""The exponential and the logarithm in all lanes at once, to about 1e-14. The C library's take one lane at a time."""
+"""What the kernels that work in lanes have in common.
+
+The exponential and the logarithm are good to about 1e-14, in doubles. The C library's take one lane at a time.
+"""
 
 import math
 
+import numpy as np
+from numpy.typing import NDArray
+
+from strategies.arrays import Array
 from strategies.numerics import lanes
 from strategies.numerics.jit import kernel
-from strategies.numerics.lanes import Lanes
+from strategies.numerics.lanes import Lanes, Registers
 
 _SHIFT = 2.0**52 + 1023  # adding it rounds a number to a whole one, and leaves that in the low bits
 _LOG_2 = math.log(2)
@@ -26,9 +33,38 @@ def exp(x: Lanes) -> Lanes:
 @kernel
 def log(x: Lanes) -> Lanes:
     """Of a positive, finite x."""
-    exponent = lanes.shifted_exponent(x * math.sqrt(2)) - _SHIFT
+    exponent = lanes.exponent(x * math.sqrt(2))
     power = lanes.power_of_two(exponent + _SHIFT)
     ratio, total = (x - power) / (x + power), lanes.splat(0.0)
     for coefficient in _ARTANH_SERIES:
         total = lanes.fma(total, ratio * ratio, coefficient)
     return lanes.fma(exponent, _LOG_2, total * ratio)
+
+
+@kernel
+def lay_out(data: NDArray[np.float32], rows: tuple[int, ...], side_by_side: NDArray[np.floating]) -> None:
+    """Copy a window for each lane into a column of its own."""
+    days = data.shape[1]
+    for t in range(0, days - lanes.STRIDE + 1, lanes.STRIDE):
+        lanes.lay(data, rows, t, side_by_side)
+    for t in range(days - days % lanes.STRIDE, days):
+        lanes.store(side_by_side, t, lanes.gather(data, rows, t))
+
+
+@kernel
+def write_derivatives(
+    slope: Registers,
+    matrix: Registers,
+    room: int,
+    position: int,
+    size: int,
+    thinning: int,
+    row: int,
+    slopes: Array,
+    matrices: Array,
+) -> None:
+    """One lane's gradient, and its information, of which a kernel has summed the lower half on every few days."""
+    for i in range(size):
+        slopes[row, i] = lanes.lane(slope[i], position)
+        for j in range(size):
+            matrices[row, i, j] = thinning * lanes.lane(matrix[max(i, j) * room + min(i, j)], position)

@@ -18,8 +18,9 @@ Objective = Callable[[Indices, Array], tuple[Array, Array, Array]]
 
 MAX_STEPS = 300
 _UNSETTLED_GAIN = 1e-3  # in log-likelihood: a search that still expects more than this has not converged
-_ROUGHLY = 1e-5  # the tolerance of a search that a rival leads
-_VALUE, _DAMPING, _EXPECTED, _ACCEPTED = range(4)
+ROUGHLY = 1e-5  # the tolerance of a search that a rival leads
+_NEAR, _SAME_HILL = 0.03, 0.05  # from the leader: in each parameter, and in its quadratic model of the log-likelihood
+_VALUE, _DAMPING, _EXPECTED, _ACCEPTED, _TRIED, _STATES = range(6)
 Search = tuple[Array, Array, Array, Array, Array, Array, Array]  # trial, point, slope, curvature, state, low, high
 
 
@@ -44,16 +45,15 @@ def maximise(
 
     Equal bounds pin a parameter. An objective that gives Fisher's information in place of the Hessian names
     `scoring_steps`: after that many, BFGS updates take over, because scoring alone converges only linearly.
-    With `rivals`, the rows are that many blocks of starts for the same problems, and only a leader is polished.
+    With `rivals`, the rows are that many blocks of starts for the same problems, only a leader is polished, and
+    each problem's best is returned.
     """
     search = begin(*as_box(start, lower, upper))
     active, trial = np.arange(len(start)), search[0]
-    for _ in range(MAX_STEPS):
-        if not len(active):
-            break
+    while len(active):
         value, slope, curvature = (np.ascontiguousarray(part) for part in objective(active, trial[active]))
         active = step(search, active, value, slope, curvature, tolerance, scoring_steps, rivals)
-    return Optimum(*outcome(search))
+    return Optimum(*outcome(search, leaders(search, len(start) // rivals)))
 
 
 def as_box(start: Array, lower: ArrayLike, upper: ArrayLike) -> tuple[Array, Array, Array]:
@@ -63,13 +63,13 @@ def as_box(start: Array, lower: ArrayLike, upper: ArrayLike) -> tuple[Array, Arr
     return np.ascontiguousarray(np.minimum(np.maximum(start, low), high)), low, high
 
 
-# The next three kernels are the whole search, so that a likelihood's own kernel can run it without Python.
+# The public kernels below are the whole search, so that a likelihood's own kernel can run it without Python.
 
 
 @kernel
 def begin(start: Array, low: Array, high: Array) -> Search:
     count, size = start.shape
-    state = np.zeros((count, 4))
+    state = np.zeros((count, _STATES))
     for row in range(count):
         state[row, _VALUE], state[row, _DAMPING], state[row, _EXPECTED] = -np.inf, 1e-3, np.inf
     return start.copy(), start.copy(), np.zeros((count, size)), np.zeros((count, size, size)), state, low, high
@@ -93,24 +93,64 @@ def step(
         _propose(active, trial, point, slope, curvature, state, low, high, tolerance),
         len(state) // rivals,
     )
-    left, kept = np.empty(len(active), np.intp), 0
+    left, kept, size = np.empty(len(active), np.intp), 0, point.shape[1]
     for k, row in enumerate(active):
-        lead = -np.inf
+        leader = row
         for other in range(row % problems, len(state), problems):
-            lead = max(lead, state[other, _VALUE])
-        if going[k] and (state[row, _VALUE] >= lead or state[row, _EXPECTED] > _ROUGHLY):
+            leader = other if state[other, _VALUE] > state[leader, _VALUE] else leader
+        state[row, _TRIED] += 1
+        if leader != row:
+            # A search that has come up the leader's own hill has nothing more to find.
+            widest = fall = 0.0
+            for i in range(size):
+                widest = max(widest, abs(point[row, i] - point[leader, i]))
+                for j in range(size if widest < _NEAR else 0):
+                    apart = (point[row, i] - point[leader, i]) * (point[row, j] - point[leader, j])
+                    fall += 0.5 * apart * curvature[leader, i, j]
+            going[k] &= state[row, _EXPECTED] > ROUGHLY and (widest >= _NEAR or fall > _SAME_HILL)
+        if going[k] and state[row, _TRIED] < MAX_STEPS:
             left[kept], kept = row, kept + 1
     return left[:kept].copy()
 
 
 @kernel
-def outcome(search: Search) -> tuple[Array, Array, Mask]:
-    state = search[4]
-    values, converged = np.empty(len(state)), np.empty(len(state), np.bool_)
+def leaders(search: Search, problems: int) -> Indices:
+    """Each problem's best search among those that have converged, or else its first."""
+    state, found = search[4], np.arange(problems)
+    for problem in range(problems):
+        best = -np.inf
+        for row in range(problem, len(state), problems):
+            if state[row, _EXPECTED] < _UNSETTLED_GAIN and state[row, _VALUE] > best:
+                found[problem], best = row, state[row, _VALUE]
+    return found
+
+
+@kernel
+def resume(search: Search, rows: Indices) -> None:
+    """Let these searches go on with a more exact objective, against which the values so far count for nothing."""
+    trial, point, state = search[0], search[1], search[4]
     for row in range(len(state)):
-        values[row] = state[row, _VALUE]
-        converged[row] = np.isfinite(values[row]) and state[row, _EXPECTED] < _UNSETTLED_GAIN
-    return search[1], values, converged
+        state[row, _VALUE] = -np.inf
+    for row in rows:
+        state[row, _DAMPING] = min(state[row, _DAMPING], 1e-5)
+        for i in range(point.shape[1]):
+            trial[row, i] = point[row, i]
+
+
+@kernel
+def outcome(search: Search, rows: Indices) -> tuple[Array, Array, Mask]:
+    point, state = search[1], search[4]
+    points, values, converged = (
+        np.empty((len(rows), point.shape[1])),
+        np.empty(len(rows)),
+        np.empty(len(rows), np.bool_),
+    )
+    for k, row in enumerate(rows):
+        values[k] = state[row, _VALUE]
+        converged[k] = np.isfinite(values[k]) and state[row, _EXPECTED] < _UNSETTLED_GAIN
+        for i in range(point.shape[1]):
+            points[k, i] = point[row, i]
+    return points, values, converged
 
 
 @kernel
@@ -159,7 +199,7 @@ def _judge(
                 a, b = slope[row, i] / met, pushed[i] / foreseen
                 for j in range(size):
                     curvature[row, i, j] += a * slope[row, j] - b * pushed[j]
-        else:
+        elif state[row, _ACCEPTED] < scoring_steps or gain < np.inf:  # a search that is resumed keeps its matrix
             for i in range(size):
                 for j in range(size):
                     curvature[row, i, j] = curvatures[k, i, j]

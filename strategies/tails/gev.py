@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import exprel, factorial
 
-from strategies.arrays import Array, Failures, Indices, Standardised, failures_where
+from strategies.arrays import Array, Failures, Indices, failures_where
 from strategies.batches.law import Unfitted
 from strategies.batches.model import NOT_CONVERGED, BatchModel
 from strategies.batches.options import check_location_scale, check_number, check_whole
 from strategies.laws.base import in_units, search_box
 from strategies.laws.historical import EmpiricalLaw
 from strategies.numerics.optimise import by_differences, maximise
+from strategies.numerics.standardise import Standardised
 from strategies.tails.spliced import SplicedLaw, log1p_ratio
 
 _FEWEST_BLOCKS = 8

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from strategies.arrays import Array, Indices, Standardised
+from strategies.arrays import Array, Indices
 from strategies.batches.ties import is_spike
 from strategies.laws.base import LOG_SCALE_FLOOR, search_box
 from strategies.laws.stable import table
@@ -13,6 +13,7 @@ from strategies.laws.stable.law import s0_minus_s1, standard
 from strategies.numerics.jit import kernel
 from strategies.numerics.optimise import Objective, Optimum, by_differences, maximise
 from strategies.numerics.quantiles import flattened
+from strategies.numerics.standardise import Standardised
 
 # The spline's error is absolute, near 1e-6 of the ratio. It resolves neither a ratio below _FAINT nor the sharp peak
 # at an alpha below _SHARP; a fit that ends there is finished on the integrals themselves.

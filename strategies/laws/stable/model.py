@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from strategies.arrays import Array, Failures, Standardised, failures_where
+from strategies.arrays import Array, Failures, failures_where
 from strategies.batches.model import COLLAPSED, NOT_CONVERGED, BatchModel
 from strategies.batches.options import check_choices, check_location_scale, check_number
 from strategies.batches.ties import is_spike
@@ -14,6 +14,7 @@ from strategies.laws.stable.law import StableLaw, s0_minus_s1
 from strategies.laws.stable.likelihood import search
 from strategies.laws.stable.quick_fits import koutrouvelis, mcculloch
 from strategies.laws.stable.table import MIN_ALPHA
+from strategies.numerics.standardise import Standardised
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-from strategies.arrays import Array, Failures, Indices, Mask, Standardised, failures_where
+from strategies.arrays import Array, Failures, Indices, Mask, failures_where
 from strategies.batches.model import COLLAPSED, NOT_CONVERGED, BatchModel
 from strategies.batches.options import check_location_scale, check_number
 from strategies.laws.base import in_units, pinned_or, search_box
@@ -15,6 +15,7 @@ from strategies.laws.tempered.law import TemperedLaw, is_computable
 from strategies.laws.tempered.spectrum import spectrum
 from strategies.numerics.jit import kernel
 from strategies.numerics.optimise import Objective, maximise
+from strategies.numerics.standardise import Standardised
 
 _ALPHAS, _LAMBDAS = (0.3, 1.98), (0.02, 20.0)  # searched. Toward alpha = 0 the peak is too sharp to transform.
 _MOST_FREQUENCIES = 2**13
