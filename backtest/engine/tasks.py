@@ -5,7 +5,7 @@ import time
 import uuid
 import warnings
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -25,12 +25,13 @@ from strategies.numerics.threads import one_thread
 
 _MOST_REFITS = 1200  # in a task: enough to hide its overhead, and little to lose when a run is stopped
 _FEWEST_REFITS = 64
+_ABREAST = 32  # assets
 _WARM_UP_DAYS = 2
 _FEW_DAYS = 8
 _SECONDS_ALONE = 6  # for which gaps of a few days are computed here, since workers take seconds to start
 _THIS_PROCESS = uuid.uuid4().hex
 
-Gap = tuple[list[AssetPlan], range, tuple[int, ...]]  # days of an asset or of some portfolios, and the models
+Gap = tuple[list[AssetPlan], range, tuple[int, ...]]  # days of some assets or portfolios, and the models
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,14 +62,21 @@ def _compute_with(task: Task, models: list[RiskModel]) -> list[Outcome]:
     ]
 
 
+def _company(plan: AssetPlan, days: range) -> Hashable:
+    """Portfolios in one market share fits, and assets with expanding windows share batches."""
+    if plan.series.book:
+        return id(plan.series.book.market)
+    return (
+        (plan.index // _ABREAST, frozenset(plan.series.inputs)) if plan.settings.expanding else (plan.index, days.start)
+    )
+
+
 def _gaps(plans: list[AssetPlan]) -> list[Gap]:
-    """Portfolios in one market go together on the days that they all lack."""
+    """Plans of one company go together on the days that they all lack."""
     alike = defaultdict(list)
     for plan in plans:
         for days, numbers in plan.gaps():
-            alike[id(plan.series.book.market) if plan.series.book else (plan.index, days.start), numbers].append(
-                (plan, days)
-            )
+            alike[_company(plan, days), numbers].append((plan, days))
     gaps = []
     for (_, numbers), own in alike.items():
         for start, stop in pairwise(sorted({edge for _, days in own for edge in (days.start, days.stop)})):

@@ -47,6 +47,10 @@ def _windows(series: Series, names: set[str], cut: Callable[[Input], Input], hel
     return Windows(revalued(moves, weights), inputs, Assets(book.market.names, book.market.compounds))
 
 
+def _inputs_among(models: list[RiskModel]) -> set[str]:
+    return {name for model in models for name in inputs_of(model)}
+
+
 def windows_before(series: Series, days: Indices, size: int, models: list[RiskModel]) -> Windows:
     """The window of each day. It is read-only, and its memory holds nothing from the last of the days on."""
     steps = np.unique(np.diff(days)) if len(days) > 1 else days[:0]
@@ -57,7 +61,7 @@ def windows_before(series: Series, days: Indices, size: int, models: list[RiskMo
         past.flags.writeable = False
         return past[..., None, :] if len(days) == 1 else sliding_window_view(past, size, axis=-1)[..., rows, :]
 
-    return _windows(series, {name for model in models for name in inputs_of(model)}, cut, days)
+    return _windows(series, _inputs_among(models), cut, days)
 
 
 def _unheld(series: Series, days: Indices, size: int) -> Failures:
@@ -99,6 +103,52 @@ class Period:
         """Days past the data are computed with the rest of their batch, on the last day's figures, and dropped."""
         return np.minimum(days, len(self.series.values) - 1)
 
+    def fitted_together(self, days: Indices) -> list[Indices]:
+        """The refit days that these need, in batches whose windows have one length."""
+        refits = np.unique(self.refit_days(days))
+        return list(refits[:, None]) if self.settings.expanding else [refits]
+
+    def windows(self, fitted_on: Indices, models: list[RiskModel]) -> Windows:
+        size = fitted_on[0] if self.settings.expanding else self.window
+        return windows_before(self.series, fitted_on, size, models)
+
+
+@dataclass(frozen=True, eq=False)
+class _Abreast(Period):
+    """The same days of several assets, whose series lie end to end.
+
+    An asset's expanding windows all differ in length. So a batch is one day, with a row for each asset.
+    """
+
+    offsets: Indices
+
+    @classmethod
+    def joining(cls, periods: list[Period]) -> "_Abreast":
+        first, members = periods[0], [each.series for each in periods]
+        room = first.stop + max(first.settings.horizons) + first.settings.refit_every
+
+        def joined(parts: list[Array]) -> Array:
+            return np.concatenate([np.pad(each, (0, room - len(each)), constant_values=np.nan) for each in parts])
+
+        inputs = {name: joined([each.inputs[name] for each in members]) for name in first.series.inputs}
+        dates = np.concatenate([np.resize(each.dates, room) for each in members])
+        series = replace(first.series, dates=dates, values=joined([each.values for each in members]), inputs=inputs)
+        return cls(series, first.window, first.start, first.stop, first.settings, room * np.arange(len(members)))
+
+    def within(self, days: Indices) -> Indices:
+        return days + self.offsets
+
+    def fitted_together(self, days: Indices) -> list[Indices]:
+        return [each.repeat(len(self.offsets)) for each in super().fitted_together(days)]
+
+    def windows(self, fitted_on: Indices, models: list[RiskModel]) -> Windows:
+        def cut(values: Input) -> Input:
+            past = values.reshape(len(self.offsets), -1)[:, : fitted_on[0]].copy()
+            past.flags.writeable = False
+            return past
+
+        return _windows(self.series, _inputs_among(models), cut, fitted_on)
+
 
 def walk(period: Period, models: list[RiskModel]) -> list[ForecastBlock]:
     """A block for each model. Models that share a filter share its fits."""
@@ -106,21 +156,29 @@ def walk(period: Period, models: list[RiskModel]) -> list[ForecastBlock]:
 
 
 def walk_together(periods: list[Period], models: list[RiskModel]) -> list[list[ForecastBlock]]:
-    """The same days of portfolios in one market, which share the fits of their assets' filters too."""
+    """The same days of several assets, or of portfolios in one market, which share their assets' filters too."""
+    first, count = periods[0], len(periods)
+    if count > 1 and first.settings.expanding and not first.series.book:
+        (mixed,) = _collect([_Abreast.joining(periods)], models)
+        blocks = [[block.at(np.arange(k, len(block.days), count)) for block in mixed] for k in range(count)]
+    else:
+        blocks = _collect(periods, models)
+    return [[block.only(np.arange(first.start, first.stop)) for block in own] for own in blocks]
+
+
+def _collect(periods: list[Period], models: list[RiskModel]) -> list[list[ForecastBlock]]:
     first, blocks = periods[0], [[list[ForecastBlock]() for _ in models] for _ in periods]
     # A plug-in may call a built-in model, whose doubts are not about the forecast that is recorded.
     with warnings.catch_warnings(action="ignore", category=FitWarning):
         for days in _batches(first):
             known: dict[bytes, Assets] = {}
             for period, own in zip(periods, blocks, strict=True):
-                refits = np.unique(period.refit_days(days))
-                for fitted_on in refits[:, None] if period.settings.expanding else [refits]:
-                    size = fitted_on[0] if period.settings.expanding else period.window
-                    windows = windows_before(period.series, fitted_on, size, models)
+                for fitted_on in period.fitted_together(days):
+                    windows = period.windows(fitted_on, models)
                     windows = replace(windows, assets=known.setdefault(fitted_on.tobytes(), windows.assets))
                     for collected, found in zip(own, _fitted(models, windows, fitted_on, period), strict=True):
                         collected += found
-    return [[join(collected).only(np.arange(first.start, first.stop)) for collected in own] for own in blocks]
+    return [[join(collected) for collected in own] for own in blocks]
 
 
 def _batches(period: Period) -> Iterator[Indices]:

@@ -82,6 +82,21 @@ def test_refits_are_counted_from_the_first_full_window_whatever_the_start():
     assert rows["var"].nunique() > rows["fit_date"].nunique()
 
 
+@pytest.mark.parametrize("refit_every", [1, 7])
+def test_expanding_assets_get_the_same_forecasts_together_as_alone(refit_every):
+    returns = panel(130, "ABC")
+    returns.iloc[:9, 1] = returns.iloc[-4:, 2] = np.nan
+    outside = returns.abs() + 0.01
+    settings = {"window": 100, "expanding": True, "refit_every": refit_every, "horizons": [1, 3], "levels": 0.95}
+    models = ["historical", "ewma+gaussian", "sqrt-time(garch(x=other)+gaussian)"]
+    together = backtest.run(returns, models, inputs={"other": outside}, **settings)
+    for name in returns:
+        alone = backtest.run(returns[[name]], models, inputs={"other": outside}, **settings)
+        for table in ("forecasts", "next"):
+            own = getattr(together, table).query("asset == @name").reset_index(drop=True)
+            pd.testing.assert_frame_equal(own, getattr(alone, table), check_exact=True, check_categorical=False)
+
+
 def test_expanding_and_per_model_windows():
     values = RETURNS["A"].to_numpy()
     rows = walk(models=["gaussian", "gaussian@100"], expanding=True).forecasts.groupby("model")["var"]
