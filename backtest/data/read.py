@@ -1,7 +1,10 @@
 """Read files of prices or returns."""
 
+import ctypes
+import sys
 from collections import defaultdict
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -144,6 +147,16 @@ def read_dataset(
 ) -> Dataset:
     """`with_own_figures`, each series has as inputs what its file holds of open, high, low, close and volume."""
     reading = read_files(paths, options, every_asset=every_asset, with_own_figures=with_own_figures)
+    dataset = _as_dataset(reading, options)
+    del reading
+    # glibc would keep the room of the prices, which lay among the returns: 0.3 GB for 3,390 stocks.
+    if sys.platform == "linux":
+        with suppress(AttributeError, OSError):
+            ctypes.CDLL(None).malloc_trim(0)
+    return dataset
+
+
+def _as_dataset(reading: Reading, options: ReadOptions) -> Dataset:
     for asset in reading.assets:
         if asset.problem:
             raise InputError(f"{asset.column.file}, {asset.column.asset}: {asset.problem}")

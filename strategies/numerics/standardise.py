@@ -1,6 +1,7 @@
 """Sums and sorts along windows, and the unit-free form in which windows are fitted."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -50,7 +51,7 @@ class Standardised:
     sees the very same numbers whatever the units, so it cannot end on another spot of a flat likelihood.
     """
 
-    values: NDArray[np.floating]
+    values: NDArray[Any]
     center: Array
     spread: Array
 
