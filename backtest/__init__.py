@@ -8,12 +8,16 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from backtest import evaluation as evaluation
+    from backtest import report as report
     from backtest.analysis.checks import CHECKS as CHECKS
     from backtest.analysis.early_warning import parameter_paths as parameter_paths
     from backtest.analysis.early_warning import var_spread as var_spread
     from backtest.api.fit import fit as fit
     from backtest.api.models import models as models
     from backtest.api.pool import pool as pool
+    from backtest.api.reading import inspect as inspect
+    from backtest.api.reading import read_returns as read_returns
     from backtest.api.research import check as check
     from backtest.api.research import simulate as simulate
     from backtest.api.run import run as run
@@ -21,13 +25,13 @@ if TYPE_CHECKING:
     from backtest.api.update import update as update
     from backtest.api.validate import validate as validate
     from backtest.api.write_report import write_report as write_report
-    from backtest.data.read import inspect as inspect
-    from backtest.data.read import read_returns as read_returns
     from backtest.data.samples import sample_returns as sample_returns
     from backtest.engine.result import Result as Result
     from backtest.errors import ChangedError as ChangedError
     from backtest.errors import DataWarning as DataWarning
     from backtest.errors import InputError as InputError
+
+    __version__: str
 
 _HOMES = {
     "CHECKS": "analysis.checks",
@@ -37,12 +41,12 @@ _HOMES = {
     "Result": "engine.result",
     "check": "api.research",
     "fit": "api.fit",
-    "inspect": "data.read",
+    "inspect": "api.reading",
     "load": "api.stored",
     "models": "api.models",
     "parameter_paths": "analysis.early_warning",
     "pool": "api.pool",
-    "read_returns": "data.read",
+    "read_returns": "api.reading",
     "run": "api.run",
     "sample_returns": "data.samples",
     "simulate": "api.research",
@@ -55,6 +59,8 @@ __all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("tailwalk")
     if name in _HOMES:
         return getattr(import_module(f"backtest.{_HOMES[name]}"), name)
     if name in ("evaluation", "report"):
@@ -63,4 +69,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return [*__all__, "__version__", "evaluation", "report"]

@@ -1,12 +1,37 @@
 """What bad or doubtful input raises."""
 
+import inspect
+import warnings
+
 
 class InputError(ValueError):
-    """A file, setting or folder cannot be used. The message names the cause and the remedy."""
+    """A file, setting or folder cannot be used. The message names the cause and the remedy.
+
+    Examples
+    --------
+    >>> import backtest
+    >>> returns = backtest.sample_returns()["S&P 500"].dropna()[-600:]
+    >>> try:
+    ...     backtest.run(returns, "gaussian", levels=0.01)
+    ... except backtest.InputError as error:
+    ...     print(error)
+    level 0.01 is a confidence, not a tail probability: did you mean 0.99?
+    """
 
 
 class DataWarning(UserWarning):
-    """Something about the data that a caller should know. It is in the run's notes too."""
+    """Something about the data that a caller should know. It is in the run's notes too.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import backtest
+    >>> returns = backtest.sample_returns()["S&P 500"].dropna()[-600:]
+    >>> with warnings.catch_warnings(record=True, action="always", category=backtest.DataWarning) as caught:
+    ...     _ = backtest.fit(returns[::-1], "gaussian")
+    >>> print(caught[0].message)
+    the index was not in order, so a sorted copy is used
+    """
 
 
 class ChangedError(InputError):
@@ -14,12 +39,26 @@ class ChangedError(InputError):
 
     Examples
     --------
+    >>> import tempfile
     >>> import backtest
-    >>> try:  # doctest: +SKIP
-    ...     backtest.update("out/run")
+    >>> returns = backtest.sample_returns()["S&P 500"].dropna()[-600:]
+    >>> folder = tempfile.mkdtemp()
+    >>> _ = backtest.run(returns[:-1], "gaussian", out=folder, report=False)
+    >>> revised = returns.mask(returns.index == returns.index[-10], 0.05)
+    >>> try:
+    ...     backtest.update(folder, revised)
     ... except backtest.ChangedError:
-    ...     backtest.update("out/run", on_change="keep")
+    ...     print(backtest.update(folder, revised, on_change="keep").new_days)
+    {'S&P 500': 1}
     """
+
+
+def warn_of(note: str) -> None:
+    """The warning names the caller's own line, however deep in the package it arises."""
+    frame, depth = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith("backtest."):
+        frame, depth = frame.f_back, depth + 1
+    warnings.warn(note, DataWarning, stacklevel=depth)
 
 
 def exit_in(model: str, stop: SystemExit) -> InputError:

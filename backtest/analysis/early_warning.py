@@ -21,7 +21,29 @@ def _rows(result: Result, dataset: str, model: str, asset: str | None) -> pd.Dat
 
 
 def parameter_paths(result: Result, model: str, asset: str | None = None) -> pd.DataFrame:
-    """A model's fitted parameters: a column for each, and a row for each forecast date."""
+    """Follow a model's fitted parameters through time.
+
+    Parameters
+    ----------
+    result : Result
+        A run, from `run`, `validate` or `load`.
+    model : str
+        The label of the model.
+    asset : str, optional
+        By default the first.
+
+    Returns
+    -------
+    DataFrame
+        A column for each parameter, and a row for each forecast date.
+
+    Examples
+    --------
+    >>> import backtest
+    >>> returns = backtest.sample_returns()["S&P 500"].dropna()[-600:]
+    >>> list(backtest.parameter_paths(backtest.run(returns, "student-t"), "student-t"))
+    ['df', 'loc', 'scale']
+    """
     table = _rows(result, "parameters", model, asset).pivot(index="date", columns="parameter", values="value")
     return table.rename_axis(columns=None)
 
@@ -42,10 +64,39 @@ def gaussian_twin(entry: dict[str, Any], entries: list[dict[str, Any]]) -> str |
 def var_spread(
     result: Result, model: str, reference: str, asset: str | None = None, level: float | None = None
 ) -> pd.DataFrame:
-    """By date: both VaRs, their difference (`spread`), and that as a share of the reference's (`relative`).
+    """Set one model's VaR against another's, date by date.
 
-    If `model` is stable, `relative_low` and `relative_high` are the spread with alpha one bootstrap standard
-    deviation either way. That is about a 68% band.
+    The spread of a stable model over a Gaussian one can rise before volatility does.
+
+    Parameters
+    ----------
+    result : Result
+        A run, from `run`, `validate` or `load`.
+    model, reference : str
+        The labels of the two models.
+    asset : str, optional
+        By default the first.
+    level : float, optional
+        By default 99%, or else the highest.
+
+    Returns
+    -------
+    DataFrame
+        Both VaRs, their difference (`spread`), and that as a share of the reference's (`relative`). If `model` is
+        stable, `relative_low` and `relative_high` are the spread with alpha one bootstrap standard deviation either
+        way, which is about a 68% band.
+
+    References
+    ----------
+    Guner, Mitov and Racheva-Yotova (2012), Fat-Tailed Models for Risk Estimation.
+
+    Examples
+    --------
+    >>> import backtest
+    >>> returns = backtest.sample_returns()["S&P 500"].dropna()[-600:]
+    >>> result = backtest.run(returns, ["student-t", "gaussian"])
+    >>> round(float(backtest.var_spread(result, "student-t", "gaussian")["relative"].mean()), 2)
+    0.35
     """
     levels = result.manifest["settings"]["levels"]
     level = regulatory_level(levels) if level is None else as_level(level)

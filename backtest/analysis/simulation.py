@@ -1,7 +1,6 @@
 """Estimators measured on samples whose law is known."""
 
 import time
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,7 +11,7 @@ from scipy.special import ndtri
 
 from backtest.engine.user_code import ModelBundle, NotOnWorker, unpack
 from backtest.engine.workers import Progress, map_locally
-from backtest.errors import DataWarning, InputError
+from backtest.errors import InputError, warn_of
 from strategies import GEV, GPD, Filtered, FitError, Hill, PowerLaw, RiskModel, SkewT, Stable, StudentT, TemperedStable
 from strategies.arrays import Array
 from strategies.batches.batch import Batch
@@ -200,7 +199,7 @@ def measure(truth: RiskModel, models: list[RiskModel], design: Design, jobs: int
     outcomes, everyone = [_replicate(([truth, *models], *tasks[0]))], [truth, *models]
     given = ModelBundle.of(everyone) if jobs > 1 and len(tasks) > 1 else everyone
     if isinstance(given, ModelBundle) and not _workers_agree(given, everyone, tasks[0], jobs):
-        warnings.warn("the workers are not used, as they do not have this process's models", DataWarning, stacklevel=3)
+        warn_of("the workers are not used, as they do not have this process's models")
         given, jobs = everyone, 1
     for outcome in map_locally(_replicate, ((given, *task) for task in tasks[1:]), jobs):
         outcomes.append(outcome)

@@ -6,8 +6,9 @@ from pathlib import Path
 from backtest.errors import InputError
 from strategies import RiskModel, SpecError, from_spec
 from strategies.contract import Filter, is_model
+from strategies.text.spec import named
 
-Models = str | RiskModel | Iterable[str | RiskModel]
+Models = str | RiskModel | Iterable[str | RiskModel] | Mapping[str, str | RiskModel]
 
 
 def as_model(given: object, folder: Path | None = None) -> RiskModel:
@@ -27,7 +28,10 @@ def as_model(given: object, folder: Path | None = None) -> RiskModel:
 
 def as_models(given: Models) -> list[RiskModel]:
     if isinstance(given, Mapping):
-        raise InputError("give the models as a list; a class of your own can set its name as `label`")
+        try:
+            given = [named(as_model(model), name) for name, model in given.items()]
+        except SpecError as error:
+            raise InputError(str(error)) from None
     several = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
     models = [as_model(each) for each in several]
     labels = [model.label for model in models]
@@ -35,5 +39,5 @@ def as_models(given: Models) -> list[RiskModel]:
         raise InputError("no model is given; `tailwalk models` lists them")
     for label in labels:
         if labels.count(label) > 1:
-            raise InputError(f"the model {label} is given twice; drop one, or give a class of your own a `label`")
+            raise InputError(f"the model {label} is given twice; drop one, or give it a name, as in 'mine=garch+gpd'")
     return models

@@ -1,6 +1,5 @@
 """Walk models over a desk's own P&L, so that they meet its reported forecasts on the same days."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +12,7 @@ from backtest.api.reported import Stored, Terms, days_before, with_other_pnls
 from backtest.api.run import run
 from backtest.conventions import as_count, is_exceedance, tail_sign
 from backtest.engine.result import Result, assets_of, rows_of
-from backtest.errors import DataWarning
+from backtest.errors import warn_of
 from backtest.evaluation.regulatory import NO_PNL
 from backtest.series import Dataset, Series, day_text
 
@@ -59,7 +58,7 @@ def walked(
             f"only {history} day(s) of P&L come before the first VaR, so the challengers begin later, and all are "
             "ranked on the days that they share"
         )
-        warnings.warn(notes[-1], DataWarning, stacklevel=3)
+        warn_of(notes[-1])
     return result, notes + result.manifest["notes"]
 
 

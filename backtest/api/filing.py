@@ -1,6 +1,5 @@
 """Assess a stored run under a rule set, and write the PDF, `limits.csv` and the workbook."""
 
-import warnings
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -11,7 +10,7 @@ from backtest.data.desks.explanations import read_explanations
 from backtest.engine.folder import LIMITS, WORKBOOK
 from backtest.engine.result import Result, assets_of, rows_of
 from backtest.engine.settings import Day, as_day
-from backtest.errors import DataWarning, InputError
+from backtest.errors import InputError, warn_of
 from backtest.files import write_csv
 from backtest.report import sheets
 from backtest.report.rules import RULES
@@ -114,7 +113,7 @@ def write_filing(
     ]
     notes += [f"These days have an explanation but no {rules.exception}: {fmt.listed(stray)}."] * bool(stray)
     for note in notes:
-        warnings.warn(note, DataWarning, stacklevel=3)
+        warn_of(note)
     absent = [each for each in chosen[0] or assets_of(result) if each not in seen and each != filing.reference]
     notes += [f"{each}: no forecast on or before {request.as_of}, so it has no section" for each in absent]
 

@@ -1,6 +1,5 @@
 """Several models on one sample, side by side."""
 
-import warnings
 from collections.abc import Iterable
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -13,13 +12,14 @@ from backtest.api import studies
 from backtest.api.arguments import Models, as_models
 from backtest.api.entering import levels_among, own_levels
 from backtest.api.inputs import Lags, Sources, needed_by, with_inputs
+from backtest.api.keywords import with_hints
 from backtest.conventions import Level, Tail, as_count, as_horizons, as_levels, tail_sign
 from backtest.data.frames import Returns, as_dataset
 from backtest.engine.blocks import OK
 from backtest.engine.settings import Day, as_day
 from backtest.engine.walk import windows_before
 from backtest.engine.workers import Progress, silent
-from backtest.errors import DataWarning, InputError
+from backtest.errors import InputError, warn_of
 from backtest.series import Dataset, Series
 from strategies import FitError, RiskModel
 from strategies.composition.in_sample import InSample, in_sample
@@ -50,6 +50,7 @@ def _fitted(
     return found if any(each["status"] == OK for each in rows) else None, rows
 
 
+@with_hints
 def fit(
     returns: Returns,
     models: Models | None = None,
@@ -67,11 +68,53 @@ def fit(
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
-    """Fit each model to each asset's whole sample: a row for each asset, model, horizon and level.
+    """Fit each model once, to each asset's whole sample.
 
-    `params` holds a dict, `status` is `ok` or why there is no figure, and `warning` says what is doubtful in one.
-    With `tail="upper"` the parameters are those of the negated series. With `out`, a page of diagnostics and its
-    tables are written there. The other keywords are those of `run`.
+    Parameters
+    ----------
+    returns : Series, DataFrame or array
+        Log returns, with dates by assets. `kind` says if they are something else.
+    models : str, RiskModel, or several of them, optional
+        By default, a choice of the built-in laws.
+    levels : float or several, optional
+        The confidence levels, by default 0.975 and 0.99.
+    horizons : int or several, optional
+        The numbers of days that a forecast covers, by default 1.
+    tail : {"lower", "upper"}
+        "upper" takes a rise for the loss, as for a short position.
+    start, end : date, optional
+        The first and the last day of the sample.
+    kind : {"prices", "returns", "log-returns", "levels", "values", "log-values"}, optional
+        What the numbers are. "returns" are simple ones, and of "levels" the daily changes are taken.
+    inputs : mapping, optional
+        For models that declare them, by name: a Series for all assets, a DataFrame with a column for each, or a file. A
+        frame from `read_returns` brings its file's own open, high, low, close and volume with it.
+    input_lags : mapping, optional
+        By name: 1 for an input whose market closes later than the asset's.
+    seed : int
+        The seed of all simulation.
+    out : path, optional
+        A folder for a page of diagnostics and its tables.
+    overwrite : bool
+        Replace different results in `out`.
+    progress : callable, optional
+        Is called with a stage, its count and its total.
+
+    Returns
+    -------
+    DataFrame
+        A row for each asset, model, horizon and level. `params` holds a dict, `status` is "ok" or why there is no
+        figure, and `warning` says what is doubtful in one. With `tail="upper"` the parameters are those of the negated
+        series.
+
+    Examples
+    --------
+    >>> import backtest
+    >>> returns = backtest.sample_returns()["S&P 500"].dropna()[-600:]
+    >>> backtest.fit(returns, ["gaussian", "gpd"], levels=0.99)[["model", "var", "es"]].round(3)
+          model    var     es
+    0  gaussian  0.018  0.021
+    1       gpd  0.027  0.034
     """
     dataset, sign, chosen = (
         as_dataset(returns, kind),
@@ -118,7 +161,7 @@ def _diagnose(
     notes, shown = list(dataset.notes), list[SampleStudy]()
     if len(dataset.series) > _MOST_DIAGNOSED:
         notes.append(f"diagnostics are for the first {_MOST_DIAGNOSED} assets; choose others with --asset")
-        warnings.warn(notes[-1], DataWarning, stacklevel=3)
+        warn_of(notes[-1])
 
     def study(series: Series) -> SampleStudy:
         own = {model: found for (asset, model), found in fits.items() if asset == series.name}

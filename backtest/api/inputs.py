@@ -1,7 +1,6 @@
 """Give each asset the inputs that the models declare."""
 
 import json
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -17,7 +16,7 @@ from backtest.data.assets.inputs import OWN, PRICES, Values, as_known_on, market
 from backtest.data.frames import ORIGIN, Returns, as_dataset, require_unique_dates
 from backtest.data.options import ReadOptions
 from backtest.data.read import read_dataset, read_options
-from backtest.errors import DataWarning, InputError
+from backtest.errors import InputError, warn_of
 from backtest.series import Dataset, Dates, Series, days_text
 from strategies.contract import RiskModel, inputs_of
 from strategies.contract.windows import ASSET_FIGURES, PORTFOLIO_INPUTS
@@ -203,7 +202,7 @@ def with_inputs(
     series = [replace(each, inputs=inputs_for(each)) for each in series]
     notes += notes_on_gaps(series, names) if are_all_days_needed else []
     for note in notes:
-        warnings.warn(note, DataWarning, stacklevel=3)
+        warn_of(note)
     return replace(dataset, series=series, outside=described), notes
 
 

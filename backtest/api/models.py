@@ -20,7 +20,19 @@ def _option(kind: type, option: inspect.Parameter) -> str:
 
 
 def models() -> pd.DataFrame:
-    """The models and filters, built in or installed, with their options. Of choices, the first is the default."""
+    """List the models and filters, built in or installed.
+
+    Returns
+    -------
+    DataFrame
+        A row for each, with its options. Of choices, the first is the default.
+
+    Examples
+    --------
+    >>> import backtest
+    >>> "gpd" in set(backtest.models()["name"])
+    True
+    """
     rows = [
         {
             "kind": kind,

@@ -1,6 +1,5 @@
 """Pooled alpha and risk classes, and the pooled model in a walk."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -10,6 +9,7 @@ import pandas as pd
 
 from backtest.analysis.pooling import POOLED, Pooling, pool_alphas
 from backtest.api import studies
+from backtest.api.keywords import with_hints
 from backtest.conventions import Level, as_level, tail_sign
 from backtest.data.frames import Returns, as_dataset
 from backtest.data.groups import read_groups
@@ -17,7 +17,7 @@ from backtest.engine.folder import read_manifest
 from backtest.engine.plan import ModelEntry, short_hash
 from backtest.engine.settings import Day, Settings, as_day
 from backtest.engine.workers import Progress, silent, worker_count
-from backtest.errors import DataWarning, InputError
+from backtest.errors import InputError, warn_of
 from backtest.series import Series, day_text
 from strategies import RiskModel, Stable
 from strategies.text.spelling import spec_of
@@ -35,6 +35,7 @@ def _period(given: str | tuple[Day, Day], what: str, dated: bool) -> list[Any]:
     return period
 
 
+@with_hints
 def pool(
     returns: Returns,
     groups: str | Path | Mapping[str, str] | pd.Series,
@@ -51,7 +52,49 @@ def pool(
 ) -> Pooling:
     """Give each asset its group's median stable alpha, and compare the ES that follows with six other methods'.
 
-    `groups` is a file or a mapping from asset to group. Returns are in decimals; zeros are left out, as in the paper.
+    Parameters
+    ----------
+    returns : Series, DataFrame or array
+        Log returns in decimals. Zeros are left out, as in the paper.
+    groups : path, mapping or Series
+        The group of each asset.
+    calibrate, evaluate : str or pair of dates
+        The long period that gives each group its alpha, and the short one on which ES is estimated, as in
+        "2014-01-01:2016-12-31".
+    group_column : str, optional
+        The column of the groups, in a file with several.
+    level : float
+        The confidence of the ES.
+    tail : {"lower", "upper"}
+        "upper" takes a rise for the loss, as for a short position.
+    jobs : int
+        The number of processes, with -1 for all cores. It never changes a number.
+    out : path, optional
+        A folder for the tables and a page.
+    overwrite : bool
+        Replace different results in `out`.
+    progress : callable, optional
+        Is called with a stage, its count and its total.
+
+    Returns
+    -------
+    Pooling
+        Its table `assets` has the alphas, and ES and risk class by each method, and `pools` has each group's alpha.
+        `differences` and `backtest` set the short period's classes against the long one's. `run` takes it as `pools`.
+
+    References
+    ----------
+    De Donno, Donati, Favero and Modesti (2019), Risk Estimation for Short-Term Financial Data through Pooling of Stable
+    Fits.
+
+    Examples
+    --------
+    >>> import backtest
+    >>> returns = backtest.sample_returns()
+    >>> groups = {"S&P 500": "Shares", "NASDAQ": "Shares", "WTI": "Oil"}
+    >>> pooling = backtest.pool(returns, groups, calibrate="2014:2016", evaluate="2017:2018")
+    >>> pooling.pools["alpha"].round(1).tolist()
+    [1.7, 1.7]
     """
     dataset, sign, jobs = as_dataset(returns), tail_sign(tail), worker_count(jobs)
     inputs, notes, dated = list(dataset.inputs), list[str](), dataset.series[0].dated
@@ -69,7 +112,7 @@ def pool(
     series = [replace(each, values=sign * each.values) for each in dataset.series]
     found = pool_alphas(series, known, chosen, jobs if len(series) > _FEW_ASSETS else 1, progress or silent)
     for note in notes + found.notes:
-        warnings.warn(note, DataWarning, stacklevel=2)
+        warn_of(note)
     found = replace(found, notes=notes + found.notes + dataset.notes)
     if out is not None:
         from backtest.report.study_pages import render_pooling

@@ -1,6 +1,5 @@
 """Turn the data's assets into the portfolios that are walked."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -10,7 +9,7 @@ import pandas as pd
 from backtest.api.inputs import with_own_figures
 from backtest.data.portfolios.holdings import Given, Measure, read_holdings
 from backtest.data.portfolios.valuation import Universe, portfolio_series
-from backtest.errors import DataWarning, InputError
+from backtest.errors import InputError, warn_of
 from backtest.series import Dataset
 
 _LIMITS = "currencies are not converted, and options are not repriced: each holding moves in proportion to its series"
@@ -44,7 +43,7 @@ def as_portfolios(
     universe = Universe(assets, measure, carry_prices)
     series = [portfolio_series(universe, each, notes) for each in held]
     for note in notes[:_MOST_WARNED]:
-        warnings.warn(note, DataWarning, stacklevel=3)
+        warn_of(note)
     described: dict[str, object] = {"measure": measure, "carry_prices": carry_prices, "files": files}
     described["kind"] = assets[0].kind if len({each.kind for each in assets}) == 1 else None
     if isinstance(given, str | Path):

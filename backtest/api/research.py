@@ -11,6 +11,7 @@ from backtest.analysis.simulation import Design, Simulation, measure
 from backtest.api import studies
 from backtest.api.arguments import Models, as_model, as_models
 from backtest.api.entering import levels_among
+from backtest.api.keywords import with_hints
 from backtest.conventions import Level, as_count, as_horizons, as_levels
 from backtest.engine.workers import Progress, silent, worker_count
 from backtest.errors import InputError
@@ -31,10 +32,27 @@ def _to_check(given: str | RiskModel | Filter) -> RiskModel:
         raise
 
 
+@with_hints
 def check(model: str | RiskModel | Filter, *, horizons: int | Iterable[int] | None = None) -> pd.DataFrame:
-    """Run every check of `CHECKS` on a model or a filter, and one for each horizon beyond a day.
+    """Check that a model or a filter keeps the contract, with every check of `CHECKS`.
 
-    There is a row for each, whose `outcome` is pass, fail or skipped, with a hint.
+    Parameters
+    ----------
+    model : str, RiskModel or Filter
+        What to check.
+    horizons : int or several, optional
+        Also check the forecast of this many days.
+
+    Returns
+    -------
+    DataFrame
+        A row for each check, whose `outcome` is pass, fail or skipped, with a hint.
+
+    Examples
+    --------
+    >>> import backtest
+    >>> "fail" in set(backtest.check("gaussian")["outcome"])
+    False
     """
     built, rows = _to_check(model), list[tuple[str, str, str, str]]()
     for each in [*checks_for(built), *(horizon_check(days) for days in as_horizons(horizons) if days > 1)]:
@@ -64,6 +82,7 @@ def _as_garch(given: str | Iterable[float] | None) -> tuple[float, float] | None
     return alpha, beta
 
 
+@with_hints
 def simulate(
     law: str | RiskModel,
     models: Models,
@@ -79,10 +98,50 @@ def simulate(
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> Simulation:
-    """Fit models to samples of a law with pinned parameters, such as `stable(alpha=1.7)`, and measure their errors.
+    """Fit models to samples of a known law, and measure their errors.
 
-    Errors of VaR and ES are shares of the true value; infinite ES is counted apart. `exceedance` is the true chance
-    of a loss beyond the forecast VaR. `garch=(alpha, beta)` scales the draws by a GARCH(1, 1) volatility.
+    Parameters
+    ----------
+    law : str or RiskModel
+        The truth: a built-in law with its shape pinned, such as "stable(alpha=1.7)".
+    models : str, RiskModel, or several of them
+        The estimators.
+    windows : int or several
+        The sizes of the samples.
+    levels : float or several, optional
+        The confidence levels, by default 0.975 and 0.99.
+    horizons : int or several, optional
+        The numbers of days that a forecast covers, by default 1.
+    replications : int
+        The number of samples of each size.
+    garch : pair of float, optional
+        The alpha and beta of a GARCH(1, 1) volatility that scales the draws.
+    seed : int
+        The seed of all simulation.
+    jobs : int
+        The number of processes, with -1 for all cores. It never changes a number.
+    out : path, optional
+        A folder for the tables and a page.
+    overwrite : bool
+        Replace different results in `out`.
+    progress : callable, optional
+        Is called with a stage, its count and its total.
+
+    Returns
+    -------
+    Simulation
+        Its table `risk` has the errors of VaR and ES as shares of the true values, with infinite ES counted apart.
+        There, `exceedance` is the true chance of a loss beyond the forecast VaR. Its table `parameters` has the errors
+        of the estimates.
+
+    Examples
+    --------
+    >>> import backtest
+    >>> simulation = backtest.simulate("student-t(df=4)", ["gaussian", "gpd"], windows=500, replications=200)
+    >>> simulation.risk.query("level == 0.99")[["model", "exceedance"]].round(3)
+          model  exceedance
+    1  gaussian       0.016
+    3       gpd       0.011
     """
     truth, chosen = as_model(law), as_models(models)
     if windowed := [model.label for model in chosen if longest_window(model)]:

@@ -1,7 +1,6 @@
 """The main job: walk the models forward, judge them, and store the run."""
 
 import tempfile
-import warnings
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
@@ -14,6 +13,7 @@ from backtest.api.arguments import Models, as_models
 from backtest.api.download import signed
 from backtest.api.entering import Entries, enter, levels_among
 from backtest.api.inputs import Lags, Sources, needed_by, with_inputs
+from backtest.api.keywords import with_hints
 from backtest.api.portfolios import as_portfolios
 from backtest.api.write_report import write_page
 from backtest.conventions import Level, Tail, as_count, as_horizons, as_level, as_levels
@@ -32,7 +32,7 @@ from backtest.engine.settings import Day, Settings, as_day
 from backtest.engine.tables import NEXT_COLUMNS, part_path, write_part
 from backtest.engine.tasks import compute_missing
 from backtest.engine.workers import Progress, map_locally, silent, threaded_map, worker_count
-from backtest.errors import DataWarning, InputError
+from backtest.errors import InputError, warn_of
 from backtest.evaluation.cross_section import CrossSection
 from backtest.evaluation.summary import AssetVerdicts, judge_asset
 from backtest.evaluation.verdicts import DEFINITION
@@ -46,6 +46,7 @@ DEFAULT_MODELS = ("historical", "gaussian", "gjr+student-t", "average(gjr+gpd,ew
 RANGES_WOULD_HELP = 'the data has highs and lows, which would help: try --model "average(har(range=true),gjr+gpd)"'
 
 
+@with_hints
 def run(
     returns: Returns,
     models: Models | None = None,
@@ -79,29 +80,59 @@ def run(
     Parameters
     ----------
     returns : Series, DataFrame or array
-        Log returns, with dates by assets. `kind` says if they are something else, such as "prices" or "levels".
-    models : str, RiskModel, or several of them
-        By default, five that range from the simplest to the recommended one.
-    window, levels, horizons, expanding, refit_every, start, end, tail, confidence, pools, seed
-        As the flags of `tailwalk run`.
+        Log returns, with dates by assets. `kind` says if they are something else.
+    models : str, RiskModel, or several of them, optional
+        By default, five that range from the simplest to the recommended one. A text may begin with a name, as in
+        "mine=gjr+gpd", and the keys of a dict are names too.
+    window : int
+        The number of returns in each fit.
+    levels : float or several, optional
+        The confidence levels, by default 0.975 and 0.99.
+    horizons : int or several, optional
+        The numbers of days that a forecast covers, by default 1.
+    expanding : bool
+        Fit on all earlier returns, from `window` of them on.
+    refit_every : int
+        The days between refits. A filter's volatility is still updated daily.
+    start, end : date, optional
+        The first and the last forecast date. Earlier returns still fill the windows.
+    tail : {"lower", "upper"}
+        "upper" takes a rise for the loss, as for a short position.
+    confidence : float
+        The confidence of the interval around each rate of exceedances.
+    kind : {"prices", "returns", "log-returns", "levels", "values", "log-values"}, optional
+        What the numbers are. "returns" are simple ones, and of "levels" the daily changes are taken.
     weights, positions : dict, Series, DataFrame or path, optional
-        Walk portfolios of these assets. Weights are shares of net assets, or "equal"; positions are numbers of units.
-        A frame has dates by assets, or the columns of a file. With `carry_prices`, a missing price is the last one.
+        Walk portfolios of these assets. Weights are shares of net assets, or "equal"; positions are numbers of units. A
+        frame has dates by assets, or the columns of a file.
+    carry_prices : bool
+        In a portfolio, use the last price where one is missing.
     inputs : mapping, optional
-        For models that declare them, by name: a Series for all assets, a DataFrame with a column for each, or a file.
-        A frame from `read_returns` brings its file's own open, high, low, close and volume with it.
+        For models that declare them, by name: a Series for all assets, a DataFrame with a column for each, or a file. A
+        frame from `read_returns` brings its file's own open, high, low, close and volume with it.
     input_lags : mapping, optional
         By name: 1 for an input whose market closes later than the asset's.
-    jobs, scheduler
-        The number of processes, with -1 for all cores; or a Dask client or address.
-    out, overwrite, report
-        With a folder `out`, the run is stored as it goes, with its report, and can be resumed.
+    pools : path or Pooling, optional
+        Also walk the pooled-alpha model of this outcome of `pool`.
+    jobs : int
+        The number of processes, with -1 for all cores. It never changes a number.
+    scheduler : str or dask.distributed.Client, optional
+        Compute on this Dask cluster.
+    seed : int
+        The seed of all simulation.
+    out : path, optional
+        A folder in which the run is stored as it goes, so that it can be resumed and updated.
+    overwrite : bool
+        Replace different results in `out`.
+    report : bool
+        With `out`, also write `report.html`.
     progress : callable, optional
         Is called with a stage, its count and its total.
 
     Returns
     -------
     Result
+        The forecasts, their tests and the ranking of the models.
 
     Examples
     --------
@@ -150,7 +181,7 @@ def run(
         plans, skipped = plan_assets(series, entries, settings, folder)
         skipped += left_out
         for note in skipped:
-            warnings.warn(note, DataWarning, stacklevel=3)
+            warn_of(note)
         with folders.claimed(folder):
             earlier = folders.read_manifest(folder)
             if earlier:
@@ -172,7 +203,7 @@ def run(
             _publish(plans, entries, bare, described, record, (helpers, threads), progress or silent, out is not None)
             result = open_run(folder)
             if out is not None and report:
-                write_page(result, folder, jobs=helpers)
+                write_page(result, folder)
         return result
 
     if out is not None:

@@ -1,5 +1,6 @@
 """Open a stored run, and judge its forecasts where an update has left that for later or the verdict has changed."""
 
+import os
 from pathlib import Path
 
 from backtest import formats as fmt
@@ -8,6 +9,7 @@ from backtest.engine.result import (
     Result,
     Tables,
     assets_of,
+    folder_of,
     for_a_worker,
     open_run,
     rows_of,
@@ -17,9 +19,23 @@ from backtest.engine.result import (
     write_tables,
 )
 from backtest.engine.workers import Progress, map_locally, silent
+from backtest.errors import InputError
 from backtest.evaluation.cross_section import CrossSection
 from backtest.evaluation.summary import AssetVerdicts, judge_asset
 from backtest.evaluation.verdicts import DEFINITION
+
+
+def as_folder(given: str | Path) -> Path:
+    if isinstance(given, Result):
+        advice = (
+            f"give its folder, {str(at)!r}"
+            if (at := folder_of(given))
+            else 'store it with result.save("out/run") first'
+        )
+        raise InputError(f"this takes the folder of a stored run, and not a Result: {advice}")
+    if not isinstance(given, str | os.PathLike):
+        raise InputError(f"this takes the folder of a stored run, and not a {type(given).__name__}")
+    return Path(given)
 
 
 def load(folder: str | Path) -> Result:
@@ -27,7 +43,7 @@ def load(folder: str | Path) -> Result:
 
     Parameters
     ----------
-    folder
+    folder : path
         A folder that `run`, `validate` or `update` has written, with this release or an earlier one.
 
     Returns
@@ -37,10 +53,15 @@ def load(folder: str | Path) -> Result:
 
     Examples
     --------
+    >>> import tempfile
     >>> import backtest
-    >>> backtest.load("out/run").next  # doctest: +SKIP
+    >>> returns = backtest.sample_returns()["S&P 500"].dropna()[-600:]
+    >>> folder = tempfile.mkdtemp()
+    >>> backtest.run(returns, "gaussian", levels=0.99).save(folder)
+    >>> backtest.load(folder).next["var"].round(3).tolist()
+    [0.019]
     """
-    result = open_run(Path(folder), judged)
+    result = open_run(as_folder(folder), judged)
     warn_if_unfinished(Path(folder))
     return result
 

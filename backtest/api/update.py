@@ -13,11 +13,13 @@ from backtest.api.arguments import Models
 from backtest.api.continuing import portfolios_again, with_new_inputs
 from backtest.api.entering import Entries, models_of
 from backtest.api.inputs import Sources, needed_by, needs_own_figures
-from backtest.api.stored import completed, judged
+from backtest.api.keywords import reading_among, with_hints
+from backtest.api.stored import as_folder, completed, judged
 from backtest.api.write_report import write_page
 from backtest.data.assets.revisions import Match
 from backtest.data.containers.sources import Paths
 from backtest.data.frames import Returns
+from backtest.data.options import Kind
 from backtest.data.portfolios.holdings import Given
 from backtest.engine import attribution
 from backtest.engine import folder as folders
@@ -75,6 +77,7 @@ class Update(Result):
         """A notebook then shows the text, which needs none of the slow tests."""
 
 
+@with_hints
 def update(
     folder: str | Path,
     data: Paths | Returns | None = None,
@@ -87,31 +90,45 @@ def update(
     report: bool = False,
     jobs: int = 1,
     progress: Progress | None = None,
-    **reading: Any,
+    column: str | int | None = None,
+    kind: Kind | None = None,
+    percent: bool | None = None,
+    asset_column: str | int | None = None,
+    date_column: str | int | None = None,
+    sheet: str | int | None = None,
+    table: str | int | None = None,
+    date_format: str | None = None,
+    decimal: Literal[".", ","] | None = None,
+    encoding: str | None = None,
+    **reading: object,
 ) -> Update:
     """Add the new days to a stored run, with the run's own settings and models.
 
     Parameters
     ----------
-    folder
+    folder : path
         The stored run.
-    data
+    data : path, paths, Series or DataFrame, optional
         Files, or returns as `run` takes them. They must overlap the run or follow on from its last day, and need not
         reach back to its first. By default the run's own files are read again.
-    models
+    models : RiskModel or several, optional
         Models of the run that its manifest cannot build again, such as a class defined in a notebook.
-    inputs, weights, positions
+    inputs, weights, positions : optional
         As for `run`, with the new days. Those that the run read from files are read again by default.
-    on_change
-        What to do if past data has been revised, or a model no longer gives its stored forecasts. "keep" leaves
-        those forecasts as they are, and "recompute" replaces them. By default nothing is changed, and
-        `ChangedError` says what differs.
-    report
+    on_change : {"keep", "recompute"}, optional
+        What to do if past data has been revised, or a model no longer gives its stored forecasts. "keep" leaves those
+        forecasts as they are, and "recompute" replaces them. By default nothing is changed, and `ChangedError` says
+        what differs.
+    report : bool
         Also make every test, and the page. Otherwise those wait for `write_report`, or until they are asked for.
-    jobs, progress
-        As for `run`.
-    **reading
-        Keywords of `read_returns` that differ from the run's, such as `kind` or `date_format`.
+    jobs : int
+        The number of processes, with -1 for all cores. It never changes a number.
+    progress : callable, optional
+        Is called with a stage, its count and its total.
+    column, kind, percent, asset_column, date_column, sheet, table, date_format, decimal, encoding : optional
+        As for `read_returns`, where the new files differ from the run's.
+    **reading : optional
+        Any other keyword of `read_returns`.
 
     Returns
     -------
@@ -126,9 +143,10 @@ def update(
     >>> backtest.update(folder, returns[-5:]).new_days
     {'S&P 500': 1}
     """
+    reading |= reading_among(locals())
     if on_change not in (None, "keep", "recompute"):
         raise InputError(f"--on-change must be keep or recompute, not {on_change!r}")
-    folder, jobs, progress = Path(folder).absolute(), worker_count(jobs), progress or silent
+    folder, jobs, progress = as_folder(folder).absolute(), worker_count(jobs), progress or silent
     if open_run(folder).manifest["command"] != "run":
         raise InputError(
             f"{folder} holds forecasts that were made elsewhere, so it has no model to go on with. Repeat "
@@ -165,7 +183,7 @@ def update(
         result = open_run(folder, judged)
     if report:
         result = completed(folder, jobs, progress)
-        write_page(result, folder, jobs=jobs if len(matches) > 2 else 1)
+        write_page(result, folder)
     known = {UPDATED, *earlier.manifest["notes"]}
     return Update(
         **{each.name: getattr(result, each.name) for each in fields(result)},

@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ import pyarrow as pa
 
 from backtest import formats as fmt
 from backtest.api.inputs import Lags, Sources
+from backtest.api.keywords import reading_among, with_hints
 from backtest.api.reported import Stored, Terms, fund_figures, reported
 from backtest.api.write_report import write_page
 from backtest.conventions import Level, Tail, as_count, as_horizons, as_level, tail_sign
@@ -75,6 +76,7 @@ def _described(name: str, frames: list[pd.DataFrame]) -> dict[str, str | int]:
     return {"name": name, "returns": len(days), **span, "sha256": hashlib.sha256(content).hexdigest()}
 
 
+@with_hints
 def validate(
     data: Paths | pd.DataFrame,
     *,
@@ -106,42 +108,82 @@ def validate(
     overwrite: bool = False,
     report: bool = True,
     assets: str | Iterable[str] | None = None,
-    **reading: Any,
+    date_column: str | int | None = None,
+    sheet: str | int | None = None,
+    table: str | int | None = None,
+    date_format: str | None = None,
+    decimal: Literal[".", ","] | None = None,
+    encoding: str | None = None,
+    **reading: object,
 ) -> Result:
     """Test P&L against the VaR and ES that were forecast for it elsewhere.
 
     Parameters
     ----------
     data : path, paths or DataFrame
-        Several files are joined by date. A date that a desk lacks and another has is a day without figures, unless
-        the desks have their `own_holidays`.
-    pnl, pit, hypothetical_pnl, risk_theoretical_pnl, desk : str
-        The columns that hold these.
+        A row for each day. Several files are joined by date.
+    pnl : str
+        The column of the P&L, with losses negative.
+    var, es : mapping
+        For each level, the column of its VaR or ES. ES is optional.
+    pit : str, optional
+        The column of the forecast chance of the day's P&L or less, which adds the density tests.
+    hypothetical_pnl, risk_theoretical_pnl : str, optional
+        The columns of these. The first is judged too, and the two together give the P&L attribution.
     nav, limit_var, reference_var : str, optional
         For the fund rules: the columns of net assets, and of the 20-day VaR at 99% of the fund and of its reference
         portfolio, all in the unit of the P&L.
-    var, es : mapping
-        Each level's column. A row's VaR is compared with the same row's P&L, or with `var_evening_before` the next's.
+    desk : str, optional
+        In a long file, the column that names the desk of each row.
     model_column : str, optional
         In a long file, the column that names the model of each row. The models are then ranked.
-    models : str, RiskModel, or several of them
-        Challengers, which are walked over the same P&L and ranked too. The rows before the first VaR are their
-        history, and by default their `window`, up to 500 days. `inputs`, `input_lags` and `jobs` are as for `run`.
+    models : str, RiskModel, or several of them, optional
+        Challengers, which are walked over the same P&L and ranked too.
+    window : int, optional
+        The challengers' window. By default it is the rows before the first VaR, up to 500.
+    inputs, input_lags : mapping, optional
+        For the challengers, as for `run`.
     horizon : int
         The number of days that VaR is for.
     pnl_days : int, optional
         1 if a row's P&L is one day's, or else the horizon. By default that is found, and a note says which it is.
-    var_scale, tail, confidence, seed, out, overwrite, report, assets
-        As the flags of `tailwalk validate`.
-    **reading
-        `sheet`, `table`, `date_column`, `date_format`, `decimal` and `encoding`.
+    var_evening_before : bool
+        Compare a row's VaR with the next row's P&L, and not with its own.
+    var_scale : float, optional
+        Multiplies VaR and ES, to bring them to the unit of the P&L.
+    own_holidays : bool
+        Take a date that a desk lacks and another has as a holiday, and not as a day without figures.
+    tail : {"lower", "upper"}
+        "upper" if losses are positive in the P&L.
+    confidence : float
+        The confidence of the interval around each rate of exceedances.
+    seed : int
+        The seed of all simulation.
+    jobs : int
+        The number of processes, with -1 for all cores. It never changes a number.
+    out : path, optional
+        A folder in which to store the run.
+    overwrite : bool
+        Replace different results in `out`.
+    report : bool
+        With `out`, also write `report.html`.
+    assets : str or several, optional
+        The desks to judge, by default all.
+    date_column, sheet, table, date_format, decimal, encoding : optional
+        As for `read_returns`.
+    **reading : optional
+        Any other keyword of `read_returns`.
 
     Returns
     -------
     Result
+        As from `run`, with a desk in place of an asset.
 
     Examples
     --------
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> from backtest import validate
     >>> desk = pd.DataFrame({"PnL": np.random.default_rng(0).standard_normal(1000), "VaR": 1.5})
     >>> validate(desk, pnl="PnL", var={0.99: "VaR"}).summary["reason"].tolist()
     ['too many exceedances']
@@ -156,7 +198,7 @@ def validate(
     named |= dict(zip(FUND_FIGURES, (nav, limit_var, reference_var), strict=True))
     columns = _columns(named, var_columns, es_columns)
     layout = Layout(columns, desk, var_scale, bool(var_evening_before), bool(own_holidays), model_column)
-    options = read_options(assets, reading)
+    options = read_options(assets, reading | reading_among(locals()))
     desks = read_desks(data, layout, options, with_history=models is not None)
     frames = {name: {model: _signed(own[model], tail) for model in own} for name, own in desks.frames.items()}
     pnls = {name: common_pnls(name, own) for name, own in frames.items()}

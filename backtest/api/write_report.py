@@ -6,7 +6,8 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from backtest.api.stored import completed, with_todays_verdicts
+from backtest.api.keywords import with_hints
+from backtest.api.stored import as_folder, completed, with_todays_verdicts
 from backtest.engine.result import Result, assets_of
 from backtest.engine.settings import Day
 from backtest.engine.workers import Progress, silent, worker_count
@@ -16,10 +17,10 @@ from backtest.files import write_text
 Names = str | Iterable[str] | None
 
 
-def write_page(result: Result, folder: Path, assets: list[str] | None = None, jobs: int = 1) -> Path:
+def write_page(result: Result, folder: Path, assets: list[str] | None = None) -> Path:
     from backtest.report.page import render_page
 
-    write_text(folder / "report.html", render_page(result, assets, jobs))
+    write_text(folder / "report.html", render_page(result, assets))
     return folder / "report.html"
 
 
@@ -44,7 +45,7 @@ def written_files(
     **filing: Any,
 ) -> list[Path]:
     """As `write_report`, with every file that is written."""
-    folder, jobs, progress = Path(folder), worker_count(jobs), progress or silent
+    folder, jobs, progress = as_folder(folder), worker_count(jobs), progress or silent
     result = with_todays_verdicts(completed(folder.absolute(), jobs, progress), jobs, progress)
     shown = _chosen(assets, assets_of(result), "asset")
     regulatory = regulatory or (bool(filing.get("rules")) and not excel)
@@ -65,6 +66,7 @@ def written_files(
     return write_filing(result, folder, Filing(**filing), (shown, labels), regulatory, excel)
 
 
+@with_hints
 def write_report(
     folder: str | Path,
     *,
@@ -107,7 +109,7 @@ def write_report(
         Apply the SEC's higher limits for a closed-end fund with preferred stock.
     firm, title, currency : str, optional
         Are printed as given. No amount is converted.
-    jobs, progress
+    jobs, progress : optional
         As for `run`. After an update, the tests are made and stored first.
 
     Returns
@@ -117,11 +119,12 @@ def write_report(
 
     Examples
     --------
-    >>> import tempfile, backtest
-    >>> returns = backtest.sample_returns()["S&P 500"].dropna()[-800:]
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     _ = backtest.run(returns, "har", out=folder, report=False)
-    ...     write_report(folder, rules="ucits", firm="Example Funds").name
+    >>> import tempfile
+    >>> import backtest
+    >>> returns = backtest.sample_returns()["S&P 500"].dropna()[-600:]
+    >>> folder = tempfile.mkdtemp()
+    >>> _ = backtest.run(returns, "gjr+gpd", window=300, out=folder, report=False)
+    >>> backtest.write_report(folder, regulatory=True, firm="Example Bank").name
     'regulatory.pdf'
     """
     return written_files(**locals())[0]

@@ -9,7 +9,8 @@ from typing import Annotated
 
 import typer
 
-from backtest.cli import check, demo, fit, inspect, models, pool, report, run, simulate, update, validate
+import backtest
+from backtest.cli import check, demo, examples, fit, inspect, models, pool, report, run, simulate, update, validate
 from backtest.cli.console import note
 from backtest.errors import ChangedError, DataWarning, InputError, exit_in
 
@@ -30,6 +31,7 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (
     demo.demo,
+    examples.examples,
     run.run,
     update.update,
     validate.validate,
@@ -46,9 +48,7 @@ for command in (
 
 def _print_version(asked: bool) -> None:
     if asked:
-        from importlib.metadata import version
-
-        print(f"tailwalk {version('tailwalk')}")
+        print(f"tailwalk {backtest.__version__}")
         raise typer.Exit
 
 

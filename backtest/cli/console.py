@@ -42,9 +42,11 @@ def _console() -> Any:
 
 def say(text: str = "", *, bold: bool = False) -> None:
     console = _console()
-    for line in harmless(text).split("\n"):
-        folded = textwrap.fill(line, console.width, break_long_words=False, break_on_hyphens=False)
-        console.print(folded, style="bold" if bold else None, soft_wrap=True)
+    with console.capture() as captured:  # on a closed pipe, rich itself would call sys.exit
+        for line in harmless(text).split("\n"):
+            folded = textwrap.fill(line, console.width, break_long_words=False, break_on_hyphens=False)
+            console.print(folded, style="bold" if bold else None, soft_wrap=True)
+    print(captured.get(), end="")
 
 
 def show_path(text: str) -> None:

@@ -40,7 +40,11 @@ _READING = {
 
 Models = Annotated[
     list[str] | None,
-    Option("--model", metavar="SPEC", help="A model, such as garch+gpd. Repeatable; see `tailwalk models`."),
+    Option(
+        "--model",
+        metavar="SPEC",
+        help="A model, such as garch+gpd, or with a name mine=garch+gpd. Repeatable; see `tailwalk models`.",
+    ),
 ]
 Levels = Annotated[
     list[str] | None, Option("--level", metavar="LEVEL", help="0.99, 99 or 99%. Repeatable. [default: 0.975, 0.99]")
@@ -69,6 +73,7 @@ Seed = Annotated[int | None, Option(metavar="N", help="Of all simulation. [defau
 Out = Annotated[Path, Option(metavar="DIR", help="The folder to write to.")]
 Overwrite = Annotated[bool | None, Option("--overwrite", help="Replace a different run in --out.")]
 NoReport = Annotated[bool | None, Option("--no-report", help="Write no report.html.")]
+Detail = Annotated[bool | None, Option("--detail", help="Also print a table for each asset and level.")]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 
 Command = Callable[..., None]

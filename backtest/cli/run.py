@@ -1,13 +1,17 @@
 """`tailwalk run`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Exit, Option
 
 from backtest.cli import flags as f
 from backtest.cli.console import note, progress_bar, show_notes
 from backtest.errors import InputError
+
+if TYPE_CHECKING:
+    from backtest.engine.result import Result
+    from backtest.series import Dataset
 
 
 @f.reads_files()
@@ -43,6 +47,7 @@ def run(
     jobs: f.Jobs = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Compute on this Dask cluster.")] = None,
     seed: f.Seed = None,
+    detail: f.Detail = None,
     no_report: f.NoReport = None,
     overwrite: f.Overwrite = None,
     **reading: object,
@@ -50,9 +55,11 @@ def run(
     """Walk models forward over a history, and judge their forecasts."""
     flags = f.given(locals())
     from backtest.api.arguments import as_model
+    from backtest.cli.answer import show_run
     from backtest.data.study import read_study
     from backtest.engine.folder import refuse_foreign
 
+    flags.pop("detail", None)
     if flags.pop("no_report", False):
         flags["report"] = False
     model_folder = None
@@ -67,13 +74,12 @@ def run(
     if "models" in flags:
         flags["models"] = [as_model(spec, model_folder) for spec in flags["models"]]
     flags = f.with_named_inputs(flags)
-    walk_and_show(f.take_dataset(flags), flags)
+    show_run(walked(f.take_dataset(flags), flags), flags["out"], bool(detail))
 
 
-def walk_and_show(dataset: Any, flags: dict[str, Any]) -> None:
+def walked(dataset: "Dataset", flags: dict[str, Any]) -> "Result":
     from backtest.api.run import RANGES_WOULD_HELP
     from backtest.api.run import run as walk
-    from backtest.cli.verdicts import show_run
 
     try:
         with progress_bar() as progress:
@@ -83,4 +89,4 @@ def walk_and_show(dataset: Any, flags: dict[str, Any]) -> None:
         note(f"Stopped. Nothing stored is lost: {again}.")
         raise Exit(130) from None
     show_notes([each for each in result.manifest["notes"] if each == RANGES_WOULD_HELP])
-    show_run(result, flags["out"])
+    return result

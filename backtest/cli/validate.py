@@ -54,6 +54,7 @@ def validate(
     confidence: f.Confidence = None,
     seed: f.Seed = None,
     jobs: f.Jobs = None,
+    detail: f.Detail = None,
     no_report: f.NoReport = None,
     overwrite: f.Overwrite = None,
     **reading: object,
@@ -61,10 +62,11 @@ def validate(
     """Judge VaR and ES forecasts that were made elsewhere."""
     flags = f.with_named_inputs(f.given(locals()))
     from backtest.api.validate import validate as judge
-    from backtest.cli.verdicts import show_run
+    from backtest.cli.answer import show_run
 
     flags |= {"var": as_pairs(var, "--var", "0.99=COLUMN"), "es": as_pairs(es or [], "--es", "0.975=COLUMN")}
     flags["report"] = not flags.pop("no_report", False)
+    flags.pop("detail", None)
     result = judge(**f.on_all_cores(flags))
     show_notes(result.manifest["notes"])
-    show_run(result, out)
+    show_run(result, out, bool(detail))

@@ -1,7 +1,6 @@
 """Between pandas objects and series. What a caller passes is checked, and never modified."""
 
 import json
-import warnings
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -17,7 +16,7 @@ from backtest.data.options import ReadOptions
 from backtest.data.spelling.dates import read_dates
 from backtest.data.spelling.vocabulary import is_a
 from backtest.data.spelling.written_date import looks_like_date
-from backtest.errors import DataWarning, InputError
+from backtest.errors import InputError, warn_of
 from backtest.series import CHANGES, Dataset, Series, day_text
 
 Returns: TypeAlias = pd.DataFrame | pd.Series | ArrayLike | Dataset
@@ -106,7 +105,7 @@ def _without_quiet(series: list[Series], notes: list[str]) -> list[Series]:
     for each in quiet if len(quiet) < len(series) else ():
         moves = np.count_nonzero(each.values)
         notes.append(f"{each.name} is left out: it moves on only {moves} of {len(each.values):,} days")
-        warnings.warn(notes[-1], DataWarning, stacklevel=4)
+        warn_of(notes[-1])
     return [each for each in series if each not in quiet] or series
 
 
@@ -167,7 +166,7 @@ def as_dataset(data: Returns, kind: str | None = None, *, keep_quiet: bool = Fal
     order = np.argsort(dates, kind="stable")
     if (np.diff(order) != 1).any():
         notes.append("the index was not in order, so a sorted copy is used")
-        warnings.warn(notes[-1], DataWarning, stacklevel=3)
+        warn_of(notes[-1])
     names = [" ".join(map(str, name)) if isinstance(name, tuple) else str(name) for name in frame.columns]
     if len(set(names)) < len(names):
         raise InputError(f"two columns are both called {next(n for n in names if names.count(n) > 1)}; rename one")

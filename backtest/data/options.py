@@ -1,11 +1,12 @@
 """What a user can say about a file, and how large one may be."""
 
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, Literal, get_args
 
 from backtest.errors import InputError
 
-KINDS = ("prices", "returns", "log-returns", "levels", "values", "log-values")
+Kind = Literal["prices", "returns", "log-returns", "levels", "values", "log-values"]
+KINDS = get_args(Kind)
 NAMES_OR_PLACES = ("column", "sheet", "asset_column", "date_column", "table")
 
 MAX_BYTES = 4 * 2**30  # of a file, unpacked

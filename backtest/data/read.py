@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 
 from backtest import formats as fmt
@@ -19,7 +18,6 @@ from backtest.data.assets.levels import CHANGES_NOTE, level_problem
 from backtest.data.columns.shapes import Column, asset_columns
 from backtest.data.containers.json_columns import NoTableError
 from backtest.data.containers.sources import Paths, Source, collected, sources
-from backtest.data.frames import as_frame
 from backtest.data.options import NAMES_OR_PLACES, ReadOptions, wanted_names
 from backtest.data.tables.layout import read_tables
 from backtest.errors import InputError
@@ -175,16 +173,6 @@ def read_options(assets: str | Iterable[str] | None, keywords: dict[str, Any]) -
     return ReadOptions(listed, **(keywords | texts))
 
 
-def read_returns(paths: Paths, *, assets: str | Iterable[str] | None = None, **options: Any) -> pd.DataFrame:
-    """Daily log returns, dates by assets, with NaN where an asset has none.
-
-    The keywords mirror the flags: `assets`, `column`, `asset_column`, `date_column`, `kind`, `percent`, `drop_zeros`,
-    `sheet`, `table`, `date_format`, `decimal` and `encoding`. With `kind="levels"` the frame holds daily changes. The
-    reader's notes are in `frame.attrs["notes"]`, and go on into a run's manifest.
-    """
-    return as_frame(read_dataset(paths, read_options(assets, options)))
-
-
 def describe(reading: Reading) -> list[dict[str, Any]]:
     described = []
     for asset in reading.assets:
@@ -206,8 +194,3 @@ def describe(reading: Reading) -> list[dict[str, Any]]:
             }
         )
     return described
-
-
-def inspect(paths: Paths, *, assets: str | Iterable[str] | None = None, **options: Any) -> pd.DataFrame:
-    """How files are read: a row for each asset, with values as in the file. The keywords are `read_returns`'s."""
-    return pd.DataFrame(describe(read_files(paths, read_options(assets, options), go_on=True)))

@@ -7,7 +7,7 @@ import numpy as np
 from backtest import formats as fmt
 from backtest.engine.plan import AssetPlan
 from backtest.engine.walk import windows_before
-from backtest.errors import DataWarning, InputError, exit_in
+from backtest.errors import InputError, exit_in, warn_of
 from strategies.batches.fitting import fit_batch
 from strategies.batches.model import BatchModel
 from strategies.contract import Capability, FitWarning, RiskModel
@@ -48,5 +48,5 @@ def check_abilities(plans: list[AssetPlan], models: list[RiskModel]) -> list[str
         "days, whatever happens in them"
     )
     if not all(frozen.values()):  # of a plain built-in law, that is what was asked for
-        warnings.warn(note, DataWarning, stacklevel=4)
+        warn_of(note)
     return [note]

@@ -1,12 +1,11 @@
 """A finished run, in memory or in its folder."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import pyarrow as pa
@@ -18,8 +17,12 @@ from backtest.engine import folder as folders
 from backtest.engine.migration import current_part, current_tables
 from backtest.engine.tables import part_path, write_part
 from backtest.engine.versions import package_versions
-from backtest.errors import DataWarning, InputError
+from backtest.errors import InputError, warn_of
 from backtest.files import write_csv
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 Tables = dict[str, pd.DataFrame]
 _TEXTS = ("asset", "model", "parameter", "status", "warning")
@@ -27,9 +30,25 @@ _TEXTS = ("asset", "model", "parameter", "status", "warning")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """The tables of a run. `forecasts` and `parameters` are read from disk when first asked for.
+    """The tables of a run, as `run`, `validate` and `load` return them.
 
-    After an update, the tests are made when `summary`, `cross_section` or `comparisons` is first asked for.
+    Begin with `brief` and `plot`. `forecasts` and `parameters` are read from disk when first asked for. After an
+    update, the tests are made when `summary`, `cross_section` or `comparisons` is first asked for.
+
+    Attributes
+    ----------
+    manifest : dict
+        The settings, the hashes of the inputs, the versions and the notes.
+
+    Examples
+    --------
+    >>> import backtest
+    >>> returns = backtest.sample_returns()["S&P 500"].dropna()[-600:]
+    >>> result = backtest.run(returns, ["gaussian", "gjr+gpd"], window=250, levels=0.99)
+    >>> result.brief[["model", "exceedances", "verdict"]]
+          model  exceedances verdict
+    0  gaussian           17    fail
+    1   gjr+gpd            6    pass
     """
 
     manifest: dict[str, Any]
@@ -54,6 +73,10 @@ class Result:
         days : int
             One of the run's horizons.
 
+        Returns
+        -------
+        Result
+
         Examples
         --------
         >>> import backtest
@@ -76,8 +99,14 @@ class Result:
 
     @property
     def summary(self) -> pd.DataFrame:
-        """A row for each asset, model and level."""
+        """A row for each asset, model and level, with every test."""
         return self._table("summary")
+
+    @property
+    def brief(self) -> pd.DataFrame:
+        """The main columns of `summary`, which fit on a screen."""
+        keys = ["asset", "model", "level", *["horizon"] * (self.manifest["settings"]["horizons"] != [1])]
+        return self.summary[[*keys, "observations", "failed_fits", "exceedances", "rate", "rank", "verdict", "reason"]]
 
     @property
     def cross_section(self) -> pd.DataFrame:
@@ -147,7 +176,24 @@ class Result:
         return [(name, k) for name in folders.datasets_of(self.manifest) for k in range(len(self._assets))]
 
     def save(self, folder: str | Path, *, overwrite: bool = False) -> None:
-        """Store the run in a new or empty folder. Another run there is replaced only with `overwrite`."""
+        """Store the run, so that `load`, `update` and `write_report` can open it.
+
+        Parameters
+        ----------
+        folder : path
+            A new or empty folder.
+        overwrite : bool
+            Replace another run that is there.
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> import backtest
+        >>> returns, folder = backtest.sample_returns()["S&P 500"].dropna()[-600:], tempfile.mkdtemp()
+        >>> backtest.run(returns, "gaussian").save(folder)
+        >>> len(backtest.load(folder).forecasts)
+        200
+        """
         if self._horizon is not None:
             raise InputError("this is one horizon of a run; save the run itself")
         folder = Path(folder)
@@ -167,6 +213,37 @@ class Result:
             folders.publish(draft, folder)
             folders.discard_blocks(folder)
 
+    def plot(
+        self, asset: str | None = None, model: str | None = None, level: float | None = None, ax: "Axes | None" = None
+    ) -> "Figure":
+        """Draw an asset's returns with one model's VaR and ES, and mark the exceedances.
+
+        Parameters
+        ----------
+        asset : str, optional
+            By default the first.
+        model : str, optional
+            By default the one with the lowest quantile loss on that asset.
+        level : float, optional
+            By default 99%, or else the highest.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import backtest
+        >>> returns = backtest.sample_returns()["S&P 500"]["2005":"2009"]
+        >>> backtest.run(returns, ["gaussian", "gjr+gpd"]).plot().axes[0].get_title("left")
+        'S&P 500: gjr+gpd at 99%'
+        """
+        from backtest.report.asset_figures import plot_leader
+
+        return plot_leader(self, asset, model, level, ax)
+
     def _repr_html_(self) -> str:
         """For notebooks. pandas escapes the names."""
         main = ["model", "level", "assets", "passed", "pooled_rate", "failed_fits", "mean_rank", "relative_loss"]
@@ -175,7 +252,7 @@ class Result:
         table = self.cross_section.sort_values(["horizon", "level", "relative_loss"], ascending=[True, False, True])[
             main
         ]
-        head = f"<p>Tailwalk run of {fmt.counted(len(self._assets), 'asset')}; <code>.summary</code> has each.</p>"
+        head = f"<p>Tailwalk run of {fmt.counted(len(self._assets), 'asset')}; <code>.brief</code> has each.</p>"
         return head + table.to_html(index=False, formatters=percent, na_rep=fmt.NOTHING)
 
     def __repr__(self) -> str:
@@ -199,6 +276,10 @@ def one_horizon(result: Result) -> Result:
 
 def assets_of(result: Result) -> list[str]:
     return result._assets
+
+
+def folder_of(result: Result) -> Path | None:
+    return result._folder
 
 
 def table_of(result: Result, name: str) -> pd.DataFrame:
@@ -309,7 +390,7 @@ def _opened(folder: Path, stamp: object, judge: Callable[[Result], Tables] | Non
 def warn_if_unfinished(folder: Path) -> None:
     if stale := folders.not_yet_in_place(folder):
         text = f"in {folder}, {fmt.listed(stale, 3)} could not yet be replaced; this is the new run, read in full"
-        warnings.warn(text, DataWarning, stacklevel=3)
+        warn_of(text)
     elif folders.is_under_way(folder):
         text = f"{folder} has an unfinished update; this is the whole run from before it"
-        warnings.warn(text, DataWarning, stacklevel=3)
+        warn_of(text)

@@ -3,7 +3,6 @@
 import shutil
 import time
 import uuid
-import warnings
 from collections import defaultdict
 from collections.abc import Hashable, Iterator
 from contextlib import ExitStack, closing
@@ -19,7 +18,7 @@ from backtest.engine.user_code import ModelBundle, NotOnWorker, unpack
 from backtest.engine.versions import software
 from backtest.engine.walk import Period, walk_together
 from backtest.engine.workers import Progress, map_locally
-from backtest.errors import DataWarning, InputError
+from backtest.errors import InputError, warn_of
 from strategies.contract import RiskModel
 from strategies.numerics.threads import one_thread
 
@@ -220,11 +219,9 @@ def compute_missing(
                     f"the cluster's workers do not have the models that you have ({fault}). Install the same "
                     "Tailwalk and libraries there, reload a module that you have edited, and seed any randomness"
                 ) from None
-            warnings.warn(
+            warn_of(
                 f"the workers are not used, as they do not have the models that this process has ({fault}). A module "
-                "may have been changed since it was imported, or a model may draw random numbers without a seed",
-                DataWarning,
-                stacklevel=4,
+                "may have been changed since it was imported, or a model may draw random numbers without a seed"
             )
             work.here(work.gaps())
     return work.workers

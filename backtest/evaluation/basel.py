@@ -24,7 +24,26 @@ DESK_LIMITS = {0.99: 12, 0.975: 30}
 
 @dataclass(frozen=True)
 class TrafficLight:
-    """`probability` is that of so many exceptions or fewer. The multipliers hold for 250 days at 99% alone."""
+    """The outcome of `traffic_light`.
+
+    Attributes
+    ----------
+    zone : {"green", "amber", "red"} or None
+        None if there are no days.
+    exceptions, days : int
+        The count, and the number of days.
+    probability : float
+        The chance that a true model has so many exceptions or fewer.
+    multiplier_1996, multiplier_frtb : float
+        The multipliers of capital. They hold for 250 days at 99% alone, and are otherwise NaN.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from backtest.evaluation import traffic_light
+    >>> round(traffic_light(np.arange(250) < 5).probability, 4)
+    0.9588
+    """
 
     zone: str | None
     exceptions: int
@@ -70,7 +89,34 @@ def zone_starts(level: float) -> tuple[int, int]:
 
 
 def traffic_light(hits: ArrayLike, level: float = 0.99) -> TrafficLight:
-    """Green while so many exceptions or fewer have a probability below 95%, red from 99.99%, amber between."""
+    """Green while so many exceptions or fewer have a probability below 95%, red from 99.99%, amber between.
+
+    Parameters
+    ----------
+    hits : array_like of bool
+        For each day, whether its loss exceeded VaR, as `exceedances` gives it.
+    level : float
+        The confidence of the forecasts, such as 0.99.
+
+    Returns
+    -------
+    TrafficLight
+        The zone, the count and the multipliers.
+
+    References
+    ----------
+    Basel Committee on Banking Supervision (1996), Supervisory Framework for the Use of Backtesting in Conjunction with
+    the Internal Models Approach to Market Risk Capital Requirements.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from backtest.evaluation import traffic_light
+    >>> hits = np.isin(np.arange(250), [40, 41, 42, 120, 121, 200])
+    >>> light = traffic_light(hits)
+    >>> light.zone, light.multiplier_1996
+    ('amber', 3.5)
+    """
     hits = as_hits(hits)
     return light_for(int(hits.sum()), len(hits), level)
 
@@ -90,7 +136,34 @@ def rolling_traffic_light(
 ) -> pd.DataFrame:
     """Exceptions, zone and multipliers of the 250 days up to each day, from the 250th on.
 
-    With `hypothetical_pnl` the count is the greater of the actual and the hypothetical one.
+    Parameters
+    ----------
+    pnl : array_like
+        Each day's profit, with losses negative.
+    var : array_like
+        Each day's VaR, as a positive loss.
+    level : float
+        The confidence of the forecasts, such as 0.99.
+    hypothetical_pnl : array_like, optional
+        The profit of yesterday's positions, had they been held. The greater of the two counts is then used.
+
+    Returns
+    -------
+    DataFrame
+        A row for each of those days.
+
+    References
+    ----------
+    Basel Committee on Banking Supervision (1996), Supervisory Framework for the Use of Backtesting in Conjunction with
+    the Internal Models Approach to Market Risk Capital Requirements.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from backtest.evaluation import rolling_traffic_light
+    >>> returns = np.random.default_rng(0).standard_normal(1000)
+    >>> rolling_traffic_light(returns, 2.33)["zone"].iloc[-1]
+    'green'
     """
     series = [pnl] if hypothetical_pnl is None else [pnl, hypothetical_pnl]
     totals = np.cumsum([np.append(0, regulatory_exceptions(each, var)) for each in series], axis=1)
@@ -101,7 +174,24 @@ def rolling_traffic_light(
 
 @dataclass(frozen=True)
 class DeskTest:
-    """`outcome` is pass, fail, or inconclusive while fewer than 250 days have not yet failed."""
+    """The outcome of `desk_test`.
+
+    Attributes
+    ----------
+    outcome : {"pass", "fail", "inconclusive"}
+        It is inconclusive while fewer than 250 days have not yet failed.
+    exceptions_99, exceptions_975 : int
+        The counts at the two levels.
+    days : int
+        The number of days counted.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from backtest.evaluation import desk_test
+    >>> desk_test(np.zeros(100), 2.33, 1.96)
+    DeskTest(outcome='inconclusive', exceptions_99=0, exceptions_975=0, days=100)
+    """
 
     outcome: str
     exceptions_99: int
@@ -118,7 +208,34 @@ def latest_exceptions(pnl: ArrayLike, var: ArrayLike, hypothetical_pnl: ArrayLik
 def desk_test(
     pnl: ArrayLike, var_99: ArrayLike, var_975: ArrayLike, *, hypothetical_pnl: ArrayLike | None = None
 ) -> DeskTest:
-    """A desk fails with more than 12 exceptions at 99%, or more than 30 at 97.5%, in the last 250 days."""
+    """A desk fails with more than 12 exceptions at 99%, or more than 30 at 97.5%, in the last 250 days.
+
+    Parameters
+    ----------
+    pnl : array_like
+        Each day's profit, with losses negative.
+    var_99, var_975 : array_like
+        Each day's VaR at 99% and at 97.5%, as positive losses.
+    hypothetical_pnl : array_like, optional
+        The profit of yesterday's positions, had they been held. The greater of the two counts is then used.
+
+    Returns
+    -------
+    DeskTest
+        The outcome, and both counts.
+
+    References
+    ----------
+    Basel Committee on Banking Supervision (2019), Minimum Capital Requirements for Market Risk.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from backtest.evaluation import desk_test
+    >>> returns = np.random.default_rng(0).standard_normal(1000)
+    >>> desk_test(returns, 2.33, 1.96).outcome, desk_test(returns, 1.2, 1.0).outcome
+    ('pass', 'fail')
+    """
     strict, loose = (latest_exceptions(pnl, var, hypothetical_pnl) for var in (var_99, var_975))
     days = min(np.size(pnl), YEAR)
     failed = strict > DESK_LIMITS[0.99] or loose > DESK_LIMITS[0.975]
@@ -127,8 +244,26 @@ def desk_test(
 
 @dataclass(frozen=True)
 class Attribution:
-    """`days` is how many of the last 250 have both figures. The rule asks for all 250, so with fewer there is
-    no zone.
+    """The outcome of `pnl_attribution`.
+
+    Attributes
+    ----------
+    zone : {"green", "amber", "red"} or None
+        None unless all of the last 250 days have both figures, as the rule asks.
+    spearman, ks : float
+        Spearman's correlation, and the Kolmogorov-Smirnov distance.
+    days : int
+        How many of the last 250 days have both figures.
+    reason : str or None
+        Why there is no zone.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from backtest.evaluation import pnl_attribution
+    >>> found = pnl_attribution(np.arange(100), np.arange(100))
+    >>> found.zone, found.days
+    (None, 100)
     """
 
     zone: str | None
@@ -139,8 +274,34 @@ class Attribution:
 
 
 def pnl_attribution(hypothetical_pnl: ArrayLike, risk_theoretical_pnl: ArrayLike) -> Attribution:
-    """Green if Spearman's correlation is above 0.80 and the Kolmogorov-Smirnov distance below 0.09; red if they
-    are below 0.70 or above 0.12; otherwise amber. Over the last 250 days.
+    """Test whether the risk model explains a desk's P&L, over the last 250 days.
+
+    The zone is green if Spearman's correlation is above 0.80 and the Kolmogorov-Smirnov distance below 0.09. It is red
+    if they are below 0.70 or above 0.12, and otherwise amber.
+
+    Parameters
+    ----------
+    hypothetical_pnl : array_like
+        The profit of yesterday's positions, at the front office's prices.
+    risk_theoretical_pnl : array_like
+        The same profit, as the risk model computes it.
+
+    Returns
+    -------
+    Attribution
+        The zone, and both measures.
+
+    References
+    ----------
+    Basel Committee on Banking Supervision (2019), Minimum Capital Requirements for Market Risk.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from backtest.evaluation import pnl_attribution
+    >>> returns = np.random.default_rng(0).standard_normal(1000)
+    >>> pnl_attribution(returns, 1.05 * returns).zone, pnl_attribution(returns, 3 * returns).zone
+    ('green', 'red')
     """
     pair = np.array(as_columns(hypothetical=hypothetical_pnl, risk_theoretical=risk_theoretical_pnl))[:, -YEAR:]
     pair = pair[:, np.isfinite(pair).all(axis=0)]
@@ -165,12 +326,52 @@ def exception_columns(dates: NDArray[np.generic] | pd.Index, pnl: Floats, var: F
 
 
 def exception_register(pnl: ArrayLike, var: ArrayLike) -> pd.DataFrame:
-    """Date, loss, VaR and excess of each exception. Dates come from the index, if `pnl` is a Series."""
+    """Date, loss, VaR and excess of each exception. Dates come from the index, if `pnl` is a Series.
+
+    Parameters
+    ----------
+    pnl : array_like
+        Each day's profit, with losses negative.
+    var : array_like
+        Each day's VaR, as a positive loss.
+
+    Returns
+    -------
+    DataFrame
+        A row for each exception.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from backtest.evaluation import exception_register
+    >>> pnl = pd.Series([1.0, -3.0, -1.0], pd.bdate_range("2024-01-01", periods=3))
+    >>> exception_register(pnl, 2.0)[["date", "loss", "var", "excess"]]
+            date  loss  var  excess
+    0 2024-01-02   3.0  2.0     1.0
+    """
     return pd.DataFrame(exception_columns(_labels(pnl), *as_columns(pnl=pnl, limit=var)))
 
 
 @dataclass(frozen=True)
 class StressedPeriod:
+    """The outcome of `stressed_period`.
+
+    Attributes
+    ----------
+    start, end : date or int
+        Its first and last day: dates for a Series, and otherwise positions.
+    es : float
+        Its historical ES.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from backtest.evaluation import stressed_period
+    >>> returns = np.random.default_rng(0).standard_normal(1000)
+    >>> round(stressed_period(returns).es, 2)
+    3.15
+    """
+
     start: Any
     end: Any
     es: float
@@ -196,7 +397,33 @@ def _could_be_worst(profit: Floats, tail: float) -> NDArray[np.intp]:
 
 
 def stressed_period(pnl: ArrayLike, level: float = 0.975) -> StressedPeriod | None:
-    """The 250 consecutive days with the highest historical ES, the earliest of equals. None for fewer days."""
+    """The 250 consecutive days with the highest historical ES, or the earliest of equals.
+
+    Parameters
+    ----------
+    pnl : array_like
+        Each day's profit, with losses negative.
+    level : float
+        The confidence of that ES.
+
+    Returns
+    -------
+    StressedPeriod or None
+        None if there are fewer than 250 days.
+
+    References
+    ----------
+    Basel Committee on Banking Supervision (2019), Minimum Capital Requirements for Market Risk.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from backtest.evaluation import stressed_period
+    >>> returns = np.random.default_rng(0).standard_normal(1000)
+    >>> period = stressed_period(returns)
+    >>> int(period.start), int(period.end)
+    (229, 478)
+    """
     (profit,) = as_columns(pnl=pnl)
     known = np.isfinite(profit)
     if known.sum() < YEAR:

@@ -26,12 +26,47 @@ from backtest.evaluation.outcome import (
 
 @dataclass(frozen=True)
 class Interval:
+    """A confidence interval for a rate.
+
+    Attributes
+    ----------
+    low, high : float
+        Its ends.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from backtest.evaluation import clopper_pearson
+    >>> interval = clopper_pearson(np.arange(1000) < 10)
+    >>> interval.low < 0.01 < interval.high
+    True
+    """
+
     low: float
     high: float
 
 
 def exceedances(realized: ArrayLike, var: ArrayLike) -> Hits:
-    """The days on which the loss, -realized, is strictly greater than VaR."""
+    """The days on which the loss, -realized, is strictly greater than VaR.
+
+    Parameters
+    ----------
+    realized : array_like
+        Each day's return or profit.
+    var : array_like
+        Each day's VaR, as a positive loss.
+
+    Returns
+    -------
+    ndarray of bool
+        The `hits` that the tests take.
+
+    Examples
+    --------
+    >>> from backtest.evaluation import exceedances
+    >>> exceedances([0.01, -0.03, -0.02], 0.02).tolist()
+    [False, True, False]
+    """
     returns, limit = as_columns(realized=realized, var=var)
     return is_exceedance(returns, limit)
 
@@ -47,7 +82,33 @@ def rate_interval(count: int, days: int, confidence: float, variance_factor: flo
 
 
 def clopper_pearson(hits: ArrayLike, confidence: float = 0.95) -> Interval:
-    """The exact interval for the exceedance rate."""
+    """The exact interval for the exceedance rate.
+
+    Parameters
+    ----------
+    hits : array_like of bool
+        For each day, whether its loss exceeded VaR, as `exceedances` gives it.
+    confidence : float
+        The confidence of the interval.
+
+    Returns
+    -------
+    Interval
+        The rates that the count does not reject.
+
+    References
+    ----------
+    Clopper and Pearson (1934), The Use of Confidence or Fiducial Limits Illustrated in the Case of the Binomial.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from backtest.evaluation import clopper_pearson
+    >>> hits = np.isin(np.arange(250), [40, 41, 42, 120, 121, 200])
+    >>> interval = clopper_pearson(hits)
+    >>> round(interval.low, 4), round(interval.high, 4)
+    (0.0089, 0.0515)
+    """
     hits = as_hits(hits)
     return rate_interval(int(hits.sum()), len(hits), as_level(confidence, "confidence"))
 
@@ -63,7 +124,33 @@ def _kupiec_ratios(days: int, tail: float) -> Floats:
 
 
 def kupiec(hits: ArrayLike, level: float) -> TestResult:
-    """Kupiec's proportion-of-failures likelihood ratio, chi-square with one degree of freedom."""
+    """Kupiec's proportion-of-failures likelihood ratio, chi-square with one degree of freedom.
+
+    Parameters
+    ----------
+    hits : array_like of bool
+        For each day, whether its loss exceeded VaR, as `exceedances` gives it.
+    level : float
+        The confidence of the forecasts, such as 0.99.
+
+    Returns
+    -------
+    TestResult
+        The likelihood ratio, its textbook `p_value`, and the finite-sample `exact_p`.
+
+    References
+    ----------
+    Kupiec (1995), Techniques for Verifying the Accuracy of Risk Measurement Models.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from backtest.evaluation import kupiec
+    >>> hits = np.isin(np.arange(250), [40, 41, 42, 120, 121, 200])
+    >>> found = kupiec(hits, 0.99)
+    >>> round(found.statistic, 2), round(found.p_value, 3), round(found.exact_p, 3)
+    (3.56, 0.059, 0.122)
+    """
     hits, tail = as_hits(hits), tail_probability(level)
     if not len(hits):
         return TestResult(reason=NO_DAYS)
@@ -73,7 +160,28 @@ def kupiec(hits: ArrayLike, level: float) -> TestResult:
 
 
 def binomial(hits: ArrayLike, level: float) -> TestResult:
-    """The exact two-sided binomial test: the chance of a count no likelier than this one, the statistic."""
+    """The exact two-sided binomial test of the count of exceedances.
+
+    Parameters
+    ----------
+    hits : array_like of bool
+        For each day, whether its loss exceeded VaR, as `exceedances` gives it.
+    level : float
+        The confidence of the forecasts, such as 0.99.
+
+    Returns
+    -------
+    TestResult
+        The statistic is the count. Both p-values are the chance of a count that is no likelier than this one.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from backtest.evaluation import binomial
+    >>> hits = np.isin(np.arange(250), [40, 41, 42, 120, 121, 200])
+    >>> round(binomial(hits, 0.99).exact_p, 3)
+    0.041
+    """
     hits, tail = as_hits(hits), tail_probability(level)
     if not len(hits):
         return TestResult(reason=NO_DAYS)

@@ -30,6 +30,31 @@ def pooled_rate_interval(
     Assets crash on the same days, so whole dates are resampled, in circular blocks of sqrt(n). The interval is
     never narrower than Clopper and Pearson's, which holds it open where exceedances are few. Daily forecasts of a
     `horizon` of several days overlap: the blocks then span three horizons, and the days count as separate periods.
+
+    Parameters
+    ----------
+    exceedances, forecasts : array_like of int
+        For each date, how many assets had an exceedance, and how many had a forecast.
+    confidence : float
+        The confidence of the interval.
+    seed : int
+        The seed of the simulation.
+    horizon : int
+        The number of days that each day's forecast covers.
+
+    Returns
+    -------
+    Interval
+        For the rate over all assets and dates.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from backtest.evaluation import pooled_rate_interval
+    >>> counts = np.random.default_rng(0).binomial(50, 0.01, 500)
+    >>> interval = pooled_rate_interval(counts, np.full(500, 50))
+    >>> round(interval.low, 3), round(interval.high, 3)
+    (0.01, 0.013)
     """
     counts, confidence = (np.array(as_columns(exceedances=exceedances, forecasts=forecasts)), as_level(confidence))
     exact, dates = rate_interval(int(counts[0].sum()), int(counts[1].sum()), confidence, horizon), counts.shape[1]

@@ -41,6 +41,30 @@ def du_escanciano(pit: ArrayLike, level: float) -> TestResult:
     """The unconditional test: the mean cumulative violation, max(1 - PIT / (1 - level), 0), as a normal score.
 
     Two-sided. Positive if losses reach further into the tail than forecast.
+
+    Parameters
+    ----------
+    pit : array_like
+        Each day's forecast chance of its realised return or less.
+    level : float
+        The confidence of the forecasts, such as 0.99.
+
+    Returns
+    -------
+    TestResult
+        The statistic, its textbook `p_value`, and the finite-sample `exact_p`.
+
+    References
+    ----------
+    Du and Escanciano (2017), Backtesting Expected Shortfall: Accounting for Tail Risk.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from backtest.evaluation import du_escanciano
+    >>> pit = np.random.default_rng(0).uniform(size=1000)
+    >>> bool(du_escanciano(pit, 0.975).exact_p < 0.05), bool(du_escanciano(pit**2, 0.975).exact_p < 0.05)
+    (False, True)
     """
     tail = tail_probability(level)
     history = _observed(pit, tail)
@@ -78,6 +102,7 @@ def spectral(pit: ArrayLike, level: float) -> TestResult:
     Examples
     --------
     >>> import numpy as np
+    >>> from backtest.evaluation import spectral
     >>> bool(spectral(np.linspace(0.001, 0.5, 250), 0.975).exact_p < 0.05)
     True
     """
@@ -123,7 +148,37 @@ def du_escanciano_conditional(
 ) -> TestResult:
     """The Box-Pierce statistic of the cumulative violations, chi-square with `lags` degrees of freedom.
 
-    The Monte Carlo p-value holds the observed count. `after_gap` marks the days that follow days left out.
+    The Monte Carlo p-value holds the observed count.
+
+    Parameters
+    ----------
+    pit : array_like
+        Each day's forecast chance of its realised return or less.
+    level : float
+        The confidence of the forecasts, such as 0.99.
+    lags : int
+        The number of autocorrelations.
+    seed : int
+        The seed of the simulation.
+    after_gap : array_like of bool, optional
+        Marks the days that follow days left out.
+
+    Returns
+    -------
+    TestResult
+        The statistic, its textbook `p_value`, and the finite-sample `exact_p`.
+
+    References
+    ----------
+    Du and Escanciano (2017), Backtesting Expected Shortfall: Accounting for Tail Risk.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from backtest.evaluation import du_escanciano_conditional
+    >>> pit = np.linspace(0.001, 0.999, 500)  # all the worst days come first
+    >>> bool(du_escanciano_conditional(pit, 0.975).exact_p < 0.05)
+    True
     """
     tail, lags = tail_probability(level), as_count(lags, "lags", 1)
     history = _observed(pit, tail, after_gap)
@@ -187,6 +242,32 @@ def berkowitz(pit: ArrayLike, level: float, *, seed: int = 0) -> TestResult:
 
     A likelihood ratio, chi-square with two degrees of freedom. A PIT of 0 has no normal score. Where there is one,
     the PITs are taken as ranks, as historical simulation gives them, and each is drawn within its step.
+
+    Parameters
+    ----------
+    pit : array_like
+        Each day's forecast chance of its realised return or less.
+    level : float
+        The confidence of the forecasts, such as 0.99.
+    seed : int
+        The seed of the simulation.
+
+    Returns
+    -------
+    TestResult
+        The likelihood ratio, its textbook `p_value`, and the finite-sample `exact_p`.
+
+    References
+    ----------
+    Berkowitz (2001), Testing Density Forecasts, with Applications to Risk Management.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from backtest.evaluation import berkowitz
+    >>> pit = np.random.default_rng(0).uniform(size=1000)
+    >>> bool(berkowitz(pit, 0.975).exact_p < 0.05), bool(berkowitz(pit**2, 0.975).exact_p < 0.05)
+    (False, True)
     """
     tail = tail_probability(level)
     history = _observed(pit, tail)
@@ -217,6 +298,35 @@ def multinomial(pit: ArrayLike, level: float, *, cells: int = 4, seed: int = 0) 
     """Kratz, Lok and McNeil's test of VaR at `cells` evenly spaced levels from `level` up.
 
     The statistic is Pearson's with Nass's correction, chi-square with fractional degrees of freedom.
+
+    Parameters
+    ----------
+    pit : array_like
+        Each day's forecast chance of its realised return or less.
+    level : float
+        The confidence of the forecasts, such as 0.99.
+    cells : int
+        The number of levels.
+    seed : int
+        The seed of the simulation.
+
+    Returns
+    -------
+    TestResult
+        The statistic, its textbook `p_value`, and the finite-sample `exact_p`.
+
+    References
+    ----------
+    Kratz, Lok and McNeil (2018), Multinomial VaR Backtests: A Simple Implicit Approach to Backtesting Expected
+    Shortfall.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from backtest.evaluation import multinomial
+    >>> pit = np.random.default_rng(0).uniform(size=1000)
+    >>> bool(multinomial(pit, 0.975).exact_p < 0.05), bool(multinomial(pit**2, 0.975).exact_p < 0.05)
+    (False, True)
     """
     tail, cells = tail_probability(level), as_count(cells, "cells", 1)
     history = _observed(pit, tail)

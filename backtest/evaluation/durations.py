@@ -35,7 +35,32 @@ def _by_wait(days: int, tail: float) -> tuple[Floats, Floats]:
 
 
 def time_until_first_failure(hits: ArrayLike, level: float) -> TestResult:
-    """Kupiec's likelihood ratio for the day of the first exceedance, chi-square with one degree of freedom."""
+    """Kupiec's likelihood ratio for the day of the first exceedance, chi-square with one degree of freedom.
+
+    Parameters
+    ----------
+    hits : array_like of bool
+        For each day, whether its loss exceeded VaR, as `exceedances` gives it.
+    level : float
+        The confidence of the forecasts, such as 0.99.
+
+    Returns
+    -------
+    TestResult
+        The likelihood ratio, its textbook `p_value`, and the finite-sample `exact_p`.
+
+    References
+    ----------
+    Kupiec (1995), Techniques for Verifying the Accuracy of Risk Measurement Models.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from backtest.evaluation import time_until_first_failure
+    >>> hits = np.isin(np.arange(250), [40, 41, 42, 120, 121, 200])
+    >>> round(time_until_first_failure(hits, 0.99).exact_p, 3)
+    0.427
+    """
     hits, tail = as_hits(hits), tail_probability(level)
     if not hits.any():
         return TestResult(reason=NO_EXCEEDANCES)
@@ -65,9 +90,40 @@ def _haas_null(timeline: Timeline, tail: float, seed: int) -> Floats:
 def time_between_failures(
     hits: ArrayLike, level: float, *, with_coverage: bool = True, seed: int = 0, after_gap: ArrayLike | None = None
 ) -> TestResult:
-    """Haas's test: the ratio of `time_until_first_failure` summed over the k waits that no gap breaks, chi-square
-    with k degrees of freedom. `with_coverage` adds Kupiec's ratio and one degree of freedom; without it, the Monte
-    Carlo p-value holds the observed count.
+    """Haas's test of all the waits between exceedances.
+
+    The ratio of `time_until_first_failure` is summed over the k waits that no gap breaks, and is chi-square with k
+    degrees of freedom.
+
+    Parameters
+    ----------
+    hits : array_like of bool
+        For each day, whether its loss exceeded VaR, as `exceedances` gives it.
+    level : float
+        The confidence of the forecasts, such as 0.99.
+    with_coverage : bool
+        Add Kupiec's ratio, and one degree of freedom. Without it, the Monte Carlo p-value holds the observed count.
+    seed : int
+        The seed of the simulation.
+    after_gap : array_like of bool, optional
+        Marks the days that follow days left out.
+
+    Returns
+    -------
+    TestResult
+        The likelihood ratio, its textbook `p_value`, and the finite-sample `exact_p`.
+
+    References
+    ----------
+    Haas (2001), New Methods in Backtesting.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from backtest.evaluation import time_between_failures
+    >>> hits = np.isin(np.arange(250), [40, 41, 42, 120, 121, 200])
+    >>> round(time_between_failures(hits, 0.99).exact_p, 3)
+    0.001
     """
     hits, tail = as_hits(hits), tail_probability(level)
     if not hits.any():
@@ -135,11 +191,41 @@ def weibull_null(timeline: Timeline, count: int, seed: int) -> Floats:
 def duration(
     hits: ArrayLike, level: float, *, clustering_only: bool = False, seed: int = 0, after_gap: ArrayLike | None = None
 ) -> TestResult:
-    """Christoffersen and Pelletier's test of Weibull against memoryless waits, chi-square with one degree of
-    freedom. With `clustering_only`, both p-values are one-sided: waits that are too even do not count.
+    """Christoffersen and Pelletier's test of whether the waits between exceedances have a memory.
 
-    The Monte Carlo p-value holds the observed count, and so does not depend on the level. It has equal tails,
-    since waits in whole days look more even than exponential ones, which shifts the statistic.
+    It sets a Weibull law against an exponential one, and is chi-square with one degree of freedom. The Monte Carlo
+    p-value holds the observed count, and so does not depend on the level. It has equal tails, since waits in whole days
+    look more even than exponential ones, which shifts the statistic.
+
+    Parameters
+    ----------
+    hits : array_like of bool
+        For each day, whether its loss exceeded VaR, as `exceedances` gives it.
+    level : float
+        The confidence of the forecasts, such as 0.99.
+    clustering_only : bool
+        Make both p-values one-sided, so that waits that are too even do not count.
+    seed : int
+        The seed of the simulation.
+    after_gap : array_like of bool, optional
+        Marks the days that follow days left out.
+
+    Returns
+    -------
+    TestResult
+        The likelihood ratio, its textbook `p_value`, and the finite-sample `exact_p`.
+
+    References
+    ----------
+    Christoffersen and Pelletier (2004), Backtesting Value-at-Risk: A Duration-Based Approach.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from backtest.evaluation import duration
+    >>> hits = np.isin(np.arange(250), [40, 41, 42, 120, 121, 200])
+    >>> round(duration(hits, 0.99).exact_p, 3)
+    0.006
     """
     hits, _ = as_hits(hits), tail_probability(level)
     if hits.sum() < 2:

@@ -104,6 +104,32 @@ def independence(hits: ArrayLike, *, after_gap: ArrayLike | None = None, seed: i
 
     The exact p-value counts all orders of the same exceedances, so it does not depend on their rate being right.
     With gaps, the orders are drawn at random.
+
+    Parameters
+    ----------
+    hits : array_like of bool
+        For each day, whether its loss exceeded VaR, as `exceedances` gives it.
+    after_gap : array_like of bool, optional
+        Marks the days that follow days left out.
+    seed : int
+        The seed of the simulation.
+
+    Returns
+    -------
+    TestResult
+        The likelihood ratio, its textbook `p_value`, and the finite-sample `exact_p`.
+
+    References
+    ----------
+    Christoffersen (1998), Evaluating Interval Forecasts.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from backtest.evaluation import independence
+    >>> hits = np.isin(np.arange(250), [40, 41, 42, 120, 121, 200])
+    >>> round(independence(hits).statistic, 2)
+    15.92
     """
     if (history := _observed(hits, after_gap)) is None:
         return _TOO_SHORT
@@ -116,7 +142,36 @@ def independence(hits: ArrayLike, *, after_gap: ArrayLike | None = None, seed: i
 
 
 def christoffersen(hits: ArrayLike, level: float, *, after_gap: ArrayLike | None = None, seed: int = 0) -> TestResult:
-    """Conditional coverage: Kupiec's ratio plus that of `independence`, chi-square with two degrees of freedom."""
+    """Conditional coverage: Kupiec's ratio plus that of `independence`, chi-square with two degrees of freedom.
+
+    Parameters
+    ----------
+    hits : array_like of bool
+        For each day, whether its loss exceeded VaR, as `exceedances` gives it.
+    level : float
+        The confidence of the forecasts, such as 0.99.
+    after_gap : array_like of bool, optional
+        Marks the days that follow days left out.
+    seed : int
+        The seed of the simulation.
+
+    Returns
+    -------
+    TestResult
+        The likelihood ratio, its textbook `p_value`, and the finite-sample `exact_p`.
+
+    References
+    ----------
+    Christoffersen (1998), Evaluating Interval Forecasts.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from backtest.evaluation import christoffersen
+    >>> hits = np.isin(np.arange(250), [40, 41, 42, 120, 121, 200])
+    >>> round(christoffersen(hits, 0.99).exact_p, 3)
+    0.0
+    """
     tail = tail_probability(level)
     if (history := _observed(hits, after_gap)) is None:
         return _TOO_SHORT
@@ -135,10 +190,35 @@ def christoffersen(hits: ArrayLike, level: float, *, after_gap: ArrayLike | None
 def fisher(
     hits: ArrayLike, alternative: str = "two-sided", *, after_gap: ArrayLike | None = None, seed: int = 0
 ) -> TestResult:
-    """Fisher's test on the table of consecutive days. The statistic is the number of exceedances that follow another.
+    """Fisher's test of whether an exceedance makes one on the next day likelier.
 
     `p_value` is Fisher's, which takes the overlapping pairs of days for independent. `exact_p` is the share of all
-    orders of the same exceedances, with equal tails. `alternative="greater"` looks for clustering alone.
+    orders of the same exceedances, with equal tails.
+
+    Parameters
+    ----------
+    hits : array_like of bool
+        For each day, whether its loss exceeded VaR, as `exceedances` gives it.
+    alternative : {"two-sided", "greater", "less"}
+        "greater" looks for clustering alone.
+    after_gap : array_like of bool, optional
+        Marks the days that follow days left out.
+    seed : int
+        The seed of the simulation.
+
+    Returns
+    -------
+    TestResult
+        The statistic is the number of exceedances that follow another.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from backtest.evaluation import fisher
+    >>> hits = np.isin(np.arange(250), [40, 41, 42, 120, 121, 200])
+    >>> found = fisher(hits, "greater")
+    >>> int(found.statistic), bool(found.exact_p < 0.001)
+    (3, True)
     """
     if alternative not in ("two-sided", "greater", "less"):
         raise InputError(f"alternative must be two-sided, greater or less, not {alternative!r}")

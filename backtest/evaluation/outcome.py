@@ -22,9 +22,24 @@ NO_EXCEEDANCES = "no exceedances"
 
 @dataclass(frozen=True)
 class TestResult:
-    """`p_value` is the textbook one, and `exact_p` the finite-sample one where the two differ.
+    """The outcome of a test. One that cannot be computed has NaN for its numbers.
 
-    A test that cannot be computed has NaN for its numbers, and says why in `reason`.
+    Attributes
+    ----------
+    statistic : float
+        The test's own statistic.
+    p_value : float
+        The textbook p-value, which is often an approximation for long samples.
+    exact_p : float
+        The finite-sample p-value. Read this one where there are few exceedances.
+    reason : str or None
+        Why the test could not be computed.
+
+    Examples
+    --------
+    >>> from backtest.evaluation import duration
+    >>> duration([False] * 250, 0.99).reason
+    'fewer than two exceedances'
     """
 
     __test__ = False  # for pytest, in users' test files

@@ -18,14 +18,66 @@ _RESAMPLES = 1000
 
 
 def quantile_loss(realized: ArrayLike, var: ArrayLike, level: float) -> Floats:
-    """Each day's pinball loss, (1 - level - hit) (realized + VaR). The true VaR has the lowest mean."""
+    """Each day's pinball loss, (1 - level - hit) (realized + VaR). The true VaR has the lowest mean.
+
+    Parameters
+    ----------
+    realized : array_like
+        Each day's return or profit.
+    var : array_like
+        Each day's VaR, as a positive loss.
+    level : float
+        The confidence of the forecasts, such as 0.99.
+
+    Returns
+    -------
+    ndarray
+        A loss for each day, in the units of the returns.
+
+    References
+    ----------
+    Koenker and Bassett (1978), Regression Quantiles.
+
+    Examples
+    --------
+    >>> from backtest.evaluation import quantile_loss
+    >>> quantile_loss([1.0, -3.0], 2.0, 0.99).round(2).tolist()
+    [0.03, 0.99]
+    """
     returns, limit = as_columns(realized=realized, var=var)
     return (tail_probability(level) - is_exceedance(returns, limit)) * (returns + limit)
 
 
 def fz0_loss(realized: ArrayLike, var: ArrayLike, es: ArrayLike, level: float) -> Floats:
-    """Each day's Fissler-Ziegel loss of VaR and ES together, in the form of Patton, Ziegel and Chen:
-    max(loss - VaR, 0) / ((1 - level) ES) + VaR / ES + log(ES) - 1. Infinite where ES is, NaN where it is not positive.
+    """Each day's Fissler-Ziegel loss, which scores VaR and ES together.
+
+    It is max(loss - VaR, 0) / ((1 - level) ES) + VaR / ES + log(ES) - 1. The true pair has the lowest mean.
+
+    Parameters
+    ----------
+    realized : array_like
+        Each day's return or profit.
+    var : array_like
+        Each day's VaR, as a positive loss.
+    es : array_like
+        Each day's ES, as a positive loss.
+    level : float
+        The confidence of the forecasts, such as 0.99.
+
+    Returns
+    -------
+    ndarray
+        A loss for each day. It is infinite where ES is, and NaN where ES is not positive.
+
+    References
+    ----------
+    Patton, Ziegel and Chen (2019), Dynamic Semiparametric Models for Expected Shortfall (and Value-at-Risk).
+
+    Examples
+    --------
+    >>> from backtest.evaluation import fz0_loss
+    >>> fz0_loss([1.0, -3.0], 1.96, 2.34, 0.975).round(2).tolist()
+    [0.69, 18.47]
     """
     returns, limit, shortfall = as_columns(realized=realized, var=var, es=es)
     shortfall = np.where(shortfall > 0, shortfall, np.nan)
@@ -35,11 +87,38 @@ def fz0_loss(realized: ArrayLike, var: ArrayLike, es: ArrayLike, level: float) -
 def diebold_mariano(
     losses: ArrayLike, other_losses: ArrayLike, *, lags: int | None = None, horizon: int = 1
 ) -> TestResult:
-    """The mean difference of two daily losses over its Newey-West standard error, two-sided.
+    """Test whether two models' mean losses differ.
 
-    Negative if the first is the better model. `lags` defaults to 4 (n / 100) ** (2 / 9). Daily forecasts of a
-    `horizon` of several days overlap: three horizons are then added to the lags, and the score is set against
-    Student's law with as many degrees of freedom as that leaves.
+    The statistic is the mean difference over its Newey-West standard error, and the test is two-sided. Daily forecasts
+    of several days overlap: three horizons are then added to the lags, and the score is set against Student's law with
+    as many degrees of freedom as that leaves.
+
+    Parameters
+    ----------
+    losses, other_losses : array_like
+        Each day's loss under the two models, such as `quantile_loss` gives.
+    lags : int, optional
+        The lags of the standard error, by default 4 (n / 100) ** (2 / 9).
+    horizon : int
+        The number of days that each day's forecast covers.
+
+    Returns
+    -------
+    TestResult
+        The statistic is negative if the first model is the better.
+
+    References
+    ----------
+    Diebold and Mariano (1995), Comparing Predictive Accuracy.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from backtest.evaluation import diebold_mariano, quantile_loss
+    >>> returns = np.random.default_rng(0).standard_normal(1000)
+    >>> right, low = quantile_loss(returns, 2.33, 0.99), quantile_loss(returns, 1.5, 0.99)
+    >>> round(diebold_mariano(right, low).statistic, 1)
+    -4.5
     """
     first, second = as_columns(losses=losses, other_losses=other_losses)
     if len(first) < _FEWEST_DAYS * horizon:
@@ -85,11 +164,38 @@ def _eliminated(losses: Floats, resamples: Floats) -> Floats:
 
 
 def model_confidence_set(losses: Mapping[str, ArrayLike], *, seed: int = 0, horizon: int = 1) -> dict[str, float]:
-    """Each model's p-value in the confidence set of Hansen, Lunde and Nason, from its daily losses.
+    """Find the models that cannot be told from the best.
 
-    Models above 0.1 form the 90% set. This is the range statistic, as `arch` computes it, with 1,000 stationary
-    resamples in blocks of sqrt(n) days, or of three horizons where daily forecasts of several days overlap. Long
-    histories are first summed into 500 runs of days, far shorter than a block.
+    This is the range statistic, as `arch` computes it, with 1,000 stationary resamples in blocks of sqrt(n) days, or of
+    three horizons where daily forecasts of several days overlap. Long histories are first summed into 500 runs of days,
+    far shorter than a block.
+
+    Parameters
+    ----------
+    losses : mapping
+        For each model's name, its loss on each day.
+    seed : int
+        The seed of the simulation.
+    horizon : int
+        The number of days that each day's forecast covers.
+
+    Returns
+    -------
+    dict
+        Each model's p-value. Those above 0.1 form the 90% confidence set.
+
+    References
+    ----------
+    Hansen, Lunde and Nason (2011), The Model Confidence Set.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from backtest.evaluation import model_confidence_set, quantile_loss
+    >>> returns = np.random.default_rng(0).standard_normal(1000)
+    >>> right, low = quantile_loss(returns, 2.33, 0.99), quantile_loss(returns, 1.5, 0.99)
+    >>> [name for name, p in model_confidence_set({"right": right, "low": low}).items() if p > 0.1]
+    ['right']
     """
     names = list(losses.keys())
     table = np.array(as_columns(**{f"model {name}": losses[name] for name in names}))

@@ -94,8 +94,40 @@ def dynamic_quantile(
 ) -> TestResult:
     """Engle and Manganelli's test: the hits regressed on a constant, their own lags and the day's VaR.
 
-    Chi-square with as many degrees of freedom as independent regressors. The Monte Carlo p-value draws hits anew
-    and holds the path of VaR. `after_gap` marks the days that follow days left out; no lag reaches across those.
+    Chi-square with as many degrees of freedom as independent regressors. The Monte Carlo p-value draws hits anew and
+    holds the path of VaR. No lag reaches across a gap.
+
+    Parameters
+    ----------
+    hits : array_like of bool
+        For each day, whether its loss exceeded VaR, as `exceedances` gives it.
+    var : array_like
+        Each day's VaR, as a positive loss.
+    level : float
+        The confidence of the forecasts, such as 0.99.
+    lags : int
+        The number of past days in the regression.
+    seed : int
+        The seed of the simulation.
+    after_gap : array_like of bool, optional
+        Marks the days that follow days left out.
+
+    Returns
+    -------
+    TestResult
+        The statistic, its textbook `p_value`, and the finite-sample `exact_p`.
+
+    References
+    ----------
+    Engle and Manganelli (2004), CAViaR: Conditional Autoregressive Value at Risk by Regression Quantiles.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from backtest.evaluation import dynamic_quantile
+    >>> hits = np.isin(np.arange(250), [40, 41, 42, 120, 121, 200])
+    >>> bool(dynamic_quantile(hits, np.linspace(2, 3, 250), 0.99).exact_p < 0.05)
+    True
     """
     _, limits = as_columns(hits=hits, var=var)
     hits, tail, lags = as_hits(hits), tail_probability(level), as_count(lags, "lags", 0)

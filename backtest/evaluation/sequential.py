@@ -117,6 +117,7 @@ def e_backtest(realized: ArrayLike, var: ArrayLike, level: float, es: ArrayLike 
     Examples
     --------
     >>> import numpy as np
+    >>> from backtest.evaluation import e_backtest
     >>> returns = np.random.default_rng(0).standard_normal(1000)
     >>> e_backtest(returns, 1.5, 0.99).p_value < 0.05
     True

@@ -77,7 +77,36 @@ def _chance_of_excesses(total: float, xi: float, count: int) -> float:
 
 
 def acerbi_szekely_z1(realized: ArrayLike, var: ArrayLike, es: ArrayLike) -> TestResult:
-    """Z1 = 1 - mean(loss / ES) over the exceedances: their size, whatever their number. Negative if ES is too low."""
+    """Z1 = 1 - mean(loss / ES) over the exceedances: their size, whatever their number.
+
+    Parameters
+    ----------
+    realized : array_like
+        Each day's return or profit.
+    var : array_like
+        Each day's VaR, as a positive loss.
+    es : array_like
+        Each day's ES, as a positive loss.
+
+    Returns
+    -------
+    TestResult
+        The statistic is negative if ES is too low. The p-value is one-sided, from a Pareto tail with the ratio of VaR
+        to ES that the forecasts have.
+
+    References
+    ----------
+    Acerbi and Szekely (2014), Backtesting Expected Shortfall.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from backtest.evaluation import acerbi_szekely_z1
+    >>> returns = np.random.default_rng(0).standard_t(3, 1000)  # heavier than the forecasts allow for
+    >>> found = acerbi_szekely_z1(returns, 1.96, 2.34)
+    >>> round(found.statistic, 2), bool(found.exact_p < 0.05)
+    (-0.43, True)
+    """
     days = _days(realized, var, es)
     if isinstance(days, TestResult):
         return days
@@ -104,7 +133,38 @@ def es_too_low(realized: ArrayLike, var: ArrayLike, es: ArrayLike) -> float:
 
 
 def acerbi_szekely_z2(realized: ArrayLike, var: ArrayLike, es: ArrayLike, level: float) -> TestResult:
-    """Z2 = 1 - sum(loss / ES over the exceedances) / (n (1 - level)): their number and size together."""
+    """Z2 = 1 - sum(loss / ES over the exceedances) / (n (1 - level)): their number and size together.
+
+    Parameters
+    ----------
+    realized : array_like
+        Each day's return or profit.
+    var : array_like
+        Each day's VaR, as a positive loss.
+    es : array_like
+        Each day's ES, as a positive loss.
+    level : float
+        The confidence of the forecasts, such as 0.99.
+
+    Returns
+    -------
+    TestResult
+        The statistic is negative if ES is too low. The p-value is one-sided, from a Pareto tail with the ratio of VaR
+        to ES that the forecasts have.
+
+    References
+    ----------
+    Acerbi and Szekely (2014), Backtesting Expected Shortfall.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from backtest.evaluation import acerbi_szekely_z2
+    >>> returns = np.random.default_rng(0).standard_t(3, 1000)  # heavier than the forecasts allow for
+    >>> found = acerbi_szekely_z2(returns, 1.96, 2.34, 0.975)
+    >>> round(found.statistic, 2), bool(found.exact_p < 0.05)
+    (-2.95, True)
+    """
     days, tail = _days(realized, var, es), tail_probability(level)
     if isinstance(days, TestResult):
         return days
@@ -113,7 +173,38 @@ def acerbi_szekely_z2(realized: ArrayLike, var: ArrayLike, es: ArrayLike, level:
 
 
 def acerbi_szekely_minimally_biased(realized: ArrayLike, var: ArrayLike, es: ArrayLike, level: float) -> TestResult:
-    """The mean of (ES - VaR - max(loss - VaR, 0) / (1 - level)) / ES, which a wrong VaR disturbs least."""
+    """The mean of (ES - VaR - max(loss - VaR, 0) / (1 - level)) / ES, which a wrong VaR disturbs least.
+
+    Parameters
+    ----------
+    realized : array_like
+        Each day's return or profit.
+    var : array_like
+        Each day's VaR, as a positive loss.
+    es : array_like
+        Each day's ES, as a positive loss.
+    level : float
+        The confidence of the forecasts, such as 0.99.
+
+    Returns
+    -------
+    TestResult
+        The statistic is negative if ES is too low. The p-value is one-sided, from a Pareto tail with the ratio of VaR
+        to ES that the forecasts have.
+
+    References
+    ----------
+    Acerbi and Szekely (2019), The Minimally Biased Backtest for ES.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from backtest.evaluation import acerbi_szekely_minimally_biased
+    >>> returns = np.random.default_rng(0).standard_t(3, 1000)  # heavier than the forecasts allow for
+    >>> found = acerbi_szekely_minimally_biased(returns, 1.96, 2.34, 0.975)
+    >>> round(found.statistic, 2), bool(found.exact_p < 0.05)
+    (-1.47, True)
+    """
     days, tail = _days(realized, var, es), tail_probability(level)
     if isinstance(days, TestResult):
         return days
@@ -135,7 +226,36 @@ def mcneil_frey(
 ) -> TestResult:
     """The t statistic of (loss - ES) / volatility over the exceedances, one-sided, by bootstrap.
 
-    Without `volatility`, ES itself is the day's scale. Positive if ES is too low.
+    Parameters
+    ----------
+    realized : array_like
+        Each day's return or profit.
+    var : array_like
+        Each day's VaR, as a positive loss.
+    es : array_like
+        Each day's ES, as a positive loss.
+    volatility : array_like, optional
+        Each day's scale, by default its ES.
+    seed : int
+        The seed of the simulation.
+
+    Returns
+    -------
+    TestResult
+        The statistic is positive if ES is too low.
+
+    References
+    ----------
+    McNeil and Frey (2000), Estimation of Tail-Related Risk Measures for Heteroscedastic Financial Time Series.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from backtest.evaluation import mcneil_frey
+    >>> returns = np.random.default_rng(0).standard_t(3, 1000)  # heavier than the forecasts allow for
+    >>> found = mcneil_frey(returns, 1.96, 2.34)
+    >>> round(found.statistic, 2), bool(found.exact_p < 0.05)
+    (6.42, True)
     """
     days = _days(realized, var, es)
     if isinstance(days, TestResult):
@@ -184,6 +304,37 @@ def nolde_ziegel(realized: ArrayLike, var: ArrayLike, es: ArrayLike, level: floa
     It tests that (1 - level) - hit and (ES - VaR - max(loss - VaR, 0) / (1 - level)) / ES both have mean zero.
     The textbook statistic estimates their covariance from the sample, which blinds it to a VaR that is far too low.
     So `exact_p` takes the covariance from the reference law.
+
+    Parameters
+    ----------
+    realized : array_like
+        Each day's return or profit.
+    var : array_like
+        Each day's VaR, as a positive loss.
+    es : array_like
+        Each day's ES, as a positive loss.
+    level : float
+        The confidence of the forecasts, such as 0.99.
+    seed : int
+        The seed of the simulation.
+
+    Returns
+    -------
+    TestResult
+        The statistic, its textbook `p_value`, and the finite-sample `exact_p`.
+
+    References
+    ----------
+    Nolde and Ziegel (2017), Elicitability and Backtesting: Perspectives for Banking Regulation.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from backtest.evaluation import nolde_ziegel
+    >>> returns = np.random.default_rng(0).standard_t(3, 1000)  # heavier than the forecasts allow for
+    >>> found = nolde_ziegel(returns, 1.96, 2.34, 0.975)
+    >>> round(found.statistic, 2), bool(found.exact_p < 0.05)
+    (34.4, True)
     """
     days, tail = _days(realized, var, es), tail_probability(level)
     if isinstance(days, TestResult):

@@ -52,10 +52,31 @@ def reason_of(grounds: Iterable[Ground]) -> str:
 
 @dataclass(frozen=True)
 class Verdict:
-    """`verdict` is pass, fail or inconclusive, and `p_value` the chance that a true model does so badly.
+    """The outcome of `verdict`.
 
-    The questions' own p-values are those of the actual P&L. A fail is `conservative` if its only fault is too few
-    exceedances. Where hypothetical P&L is judged too, `failed_on` says which of the two failed.
+    Attributes
+    ----------
+    verdict : {"pass", "fail", "inconclusive"}
+        The answer.
+    reason : str
+        Why it is not a pass.
+    p_value : float
+        The chance that a true model does so badly on any of the questions.
+    count_p, clustering_p, es_too_low_p, tracking_p : float
+        Each question's own p-value, on the actual P&L.
+    conservative : bool
+        Whether too few exceedances are the only fault.
+    failed_on : str or None
+        Where hypothetical P&L is judged too, which of the two series failed.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from backtest.evaluation import verdict
+    >>> returns = np.random.default_rng(0).standard_normal(1000)
+    >>> found = verdict(returns, 4.0, 0.99)
+    >>> found.verdict, found.conservative
+    ('fail', True)
     """
 
     verdict: Outcome
@@ -264,8 +285,10 @@ def verdict(
     hypothetical_pnl: ArrayLike | None = None,
     horizon: int = 1,
 ) -> Verdict:
-    """Judge forecasts at 5% on four questions: the count of exceedances, their clustering, whether VaR tracks the
-    risk, and whether ES is high enough.
+    """Judge forecasts at 5% on four questions at once.
+
+    The questions are whether the count of exceedances is right, whether they cluster, whether VaR tracks the risk, and
+    whether ES is high enough.
 
     Parameters
     ----------
@@ -288,10 +311,12 @@ def verdict(
     Returns
     -------
     Verdict
+        Pass, fail or inconclusive, with the reason.
 
     Examples
     --------
     >>> import numpy as np
+    >>> from backtest.evaluation import verdict
     >>> verdict(np.random.default_rng(0).standard_normal(1000), 1.5, 0.99).reason
     'too many exceedances'
     """

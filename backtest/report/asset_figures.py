@@ -4,11 +4,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from backtest import formats as fmt
-from backtest.engine.result import Result, horizon_of
-from backtest.evaluation import basel
-from backtest.evaluation.paths import count_band, pit_shares
+from backtest.engine.result import Result, horizon_of, one_horizon
 from backtest.evaluation.regulatory import Track
+from backtest.report import curves
 from backtest.report.selection import at, parameters_of, pick, style_of, tracks_at, units
 from backtest.report.style import BAND, GREY, INK, ZONE_TINTS, axes_or_new, finish, legend, say_nothing
 from backtest.target import over
@@ -18,18 +16,18 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _DENSE = 1000  # points, from which a line is rasterised in a page
-PARAMETER_NAMES = {
-    "volatility": "forecast volatility",
-    "df": "degrees of freedom (lower is heavier)",
-    "alpha": "tail index alpha (lower is heavier)",
-    "xi": "tail shape xi (higher is heavier)",
-}
 
 
 def _line(ax: "Axes", x: Any, y: Any, **style: Any) -> None:
     style.setdefault("linewidth", 1.0)
     ax.plot(x, y, rasterized=len(x) > _DENSE, **style)
     ax.margins(x=0.01)
+
+
+def _lines(ax: "Axes", result: Result, drawn: curves.Curves, **style: object) -> None:
+    for model, curve in drawn.items():
+        own = style_of(result, model) | {"marker": "o" if len(curve) == 1 else ""}
+        _line(ax, curve.index.to_numpy(), curve.to_numpy(), label=model, **own, **style)
 
 
 def _x_label(dates: Any) -> str:
@@ -79,7 +77,34 @@ def plot_forecasts(
     level: float | None = None,
     ax: "Axes | None" = None,
 ) -> "Figure":
-    """Returns with one model's VaR and ES, and its exceedances marked."""
+    """Returns with one model's VaR and ES, and its exceedances marked.
+
+    Parameters
+    ----------
+    result : Result
+        A run, from `run`, `validate` or `load`.
+    asset : str, optional
+        By default the first.
+    model : str, optional
+        The label of a model, by default the first.
+    level : float, optional
+        By default 99%, or else the highest.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure that was drawn on.
+
+    Examples
+    --------
+    >>> import backtest
+    >>> returns = backtest.sample_returns()["S&P 500"].dropna()[-800:]
+    >>> result = backtest.run(returns, ["student-t", "gaussian"])
+    >>> backtest.report.plot_forecasts(result, model="student-t").axes[0].get_title("left")
+    'S&P 500: student-t at 99%'
+    """
     asset, level, tracks = tracks_at(result, asset, level)
     model, ax, (scale, unit) = pick(model, list(tracks), "model"), axes_or_new(ax), units(result)
     draw_track(ax, tracks[model], style_of(result, model)["color"], scale)
@@ -87,52 +112,89 @@ def plot_forecasts(
     return finish(ax, f"{asset}: {model} at {at(result, level)}", _x_label(tracks[model].dates), unit)
 
 
+def plot_leader(
+    result: Result, asset: str | None, model: str | None, level: float | None, ax: "Axes | None"
+) -> "Figure":
+    """As `plot_forecasts`, but by default of the model that ranks first."""
+    asset, level, tracks = tracks_at(result, asset, level)
+    rows = one_horizon(result).summary
+    rows = rows[(rows["asset"] == asset) & (rows["level"] == level) & rows["model"].isin(tracks)]
+    return plot_forecasts(result, asset, model or rows.sort_values("rank", kind="stable")["model"].iloc[0], level, ax)
+
+
 def plot_cumulative_exceedances(
     result: Result, asset: str | None = None, level: float | None = None, ax: "Axes | None" = None
 ) -> "Figure":
-    """Each model's running count of exceedances, from the first day that all have, within a true model's band."""
+    """Each model's running count of exceedances, from the first day that all have, within a true model's band.
+
+    Parameters
+    ----------
+    result : Result
+        A run, from `run`, `validate` or `load`.
+    asset : str, optional
+        By default the first.
+    level : float, optional
+        By default 99%, or else the highest.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure that was drawn on.
+
+    Examples
+    --------
+    >>> import backtest
+    >>> returns = backtest.sample_returns()["S&P 500"].dropna()[-800:]
+    >>> result = backtest.run(returns, ["student-t", "gaussian"])
+    >>> backtest.report.plot_cumulative_exceedances(result).axes[0].get_title("left")
+    'S&P 500: exceedances so far at 99%'
+    """
     asset, level, tracks = tracks_at(result, asset, level)
-    ax, confidence = axes_or_new(ax), result.manifest["settings"]["confidence"]
-    dates = min((track.dates for track in tracks.values()), key=len)
-    days = np.unique(np.linspace(0, len(dates) - 1, 200).astype(int))
-    band = count_band(days + 1, 1 - level, confidence, max(track.overlap for track in tracks.values()))
-    ax.fill_between(dates[days], *band, color=BAND, label=f"{fmt.level(confidence)} band of a true model")
-    for model, track in tracks.items():
-        counts = np.cumsum(track.hits[-len(dates) :])
-        steps = np.flatnonzero(np.diff(counts, prepend=-1) | (np.arange(len(dates)) == len(dates) - 1))
-        _line(
-            ax,
-            dates[steps],
-            counts[steps],
-            drawstyle="steps-post",
-            linewidth=1.3,
-            label=model,
-            **style_of(result, model),
-        )
+    ax, (counts, band) = axes_or_new(ax), curves.running_counts(result, tracks, level)
+    ax.fill_between(band.index, band["low"], band["high"], color=BAND, label=curves.band_name(result))
+    _lines(ax, result, counts, drawstyle="steps-post", linewidth=1.3)
     legend(ax)
-    return finish(ax, f"{asset}: exceedances so far at {at(result, level)}", _x_label(dates), "count")
+    return finish(ax, f"{asset}: exceedances so far at {at(result, level)}", _x_label(band.index), "count")
 
 
 def plot_traffic_light(
     result: Result, asset: str | None = None, level: float | None = None, ax: "Axes | None" = None
 ) -> "Figure":
-    """Each model's regulatory exceptions in the last 250 days, over the zones."""
+    """Each model's regulatory exceptions in the last 250 days, over the zones.
+
+    Parameters
+    ----------
+    result : Result
+        A run, from `run`, `validate` or `load`.
+    asset : str, optional
+        By default the first.
+    level : float, optional
+        By default 99%, or else the highest.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure that was drawn on.
+
+    Examples
+    --------
+    >>> import backtest
+    >>> returns = backtest.sample_returns()["S&P 500"].dropna()[-800:]
+    >>> result = backtest.run(returns, ["student-t", "gaussian"])
+    >>> backtest.report.plot_traffic_light(result).axes[0].get_title("left")
+    'S&P 500: exceptions in the last 250 days at 99%'
+    """
     asset, level, tracks = tracks_at(result, asset, level)
-    ax, highest, is_one_day = axes_or_new(ax), 0, horizon_of(result) == 1
-    for model, track in tracks.items() if is_one_day else ():
-        pnl = track.dated(track.realized)
-        counts = basel.rolling_traffic_light(pnl, track.var, level, hypothetical_pnl=track.hypothetical)["exceptions"]
-        if len(counts):
-            steps = counts[(counts.diff() != 0) | (counts.index == counts.index[-1])]
-            style = style_of(result, model) | {"drawstyle": "steps-post", "marker": "o" if len(counts) == 1 else ""}
-            _line(ax, steps.index.to_numpy(), steps.to_numpy(), label=model, **style)
-            highest = max(highest, counts.max())
-    if not ax.lines:
+    ax, is_one_day = axes_or_new(ax), horizon_of(result) == 1
+    if not (counts := curves.yearly_exceptions(tracks, level) if is_one_day else {}):
         say_nothing(ax, "fewer than 250 days" if is_one_day else "the Basel zones are for one day's forecasts")
     else:
-        amber, red = basel.zone_starts(level)
-        top = max(highest * 1.08, red * 1.3)
-        edges = [-0.5, amber - 0.5, red - 0.5, top]
+        _lines(ax, result, counts, drawstyle="steps-post")
+        edges = curves.zone_edges(counts, level)
         for k, (zone, tint) in enumerate(ZONE_TINTS.items()):
             ax.axhspan(edges[k], edges[k + 1], color=tint, zorder=0, linewidth=0)
             ax.text(
@@ -143,23 +205,46 @@ def plot_traffic_light(
                 va="center",
                 fontsize=8.5,
             )
-        ax.set_ylim(-0.5, top)
+        ax.set_ylim(edges[0], edges[-1])
         ax.locator_params(axis="y", integer=True)
         legend(ax)
     return finish(ax, f"{asset}: exceptions in the last 250 days at {at(result, level)}", "", "count")
 
 
 def plot_parameter(result: Result, parameter: str, asset: str | None = None, ax: "Axes | None" = None) -> "Figure":
-    """The path of a fitted parameter, such as `volatility`, `df`, `alpha` or `xi`, in each model that has it."""
+    """The path of a fitted parameter, in each model that has it.
+
+    Parameters
+    ----------
+    result : Result
+        A run, from `run`, `validate` or `load`.
+    parameter : str
+        Its name, such as "volatility", "df", "alpha" or "xi".
+    asset : str, optional
+        By default the first.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure that was drawn on.
+
+    Examples
+    --------
+    >>> import backtest
+    >>> returns = backtest.sample_returns()["S&P 500"].dropna()[-800:]
+    >>> result = backtest.run(returns, ["student-t", "gaussian"])
+    >>> backtest.report.plot_parameter(result, "df").axes[0].get_title("left")
+    'S&P 500: degrees of freedom (lower is heavier)'
+    """
     asset, _, tracks = tracks_at(result, asset, None)
     table, ax = parameters_of(result, asset), axes_or_new(ax)
     rows = table[table["parameter"] == parameter]
     if rows.empty:
         pick(parameter, list(table["parameter"].unique()), "parameter")
-    scale, unit = units(result) if parameter == "volatility" else (1.0, parameter)
-    for model, own in rows.groupby("model", sort=False):
-        path = own.set_index("date")["value"].reindex(tracks[model].dates)  # failed days show as gaps
-        _line(ax, tracks[model].dates, scale * path.to_numpy(), linewidth=0.8, label=model, **style_of(result, model))
+    paths, unit = curves.parameter_curves(result, asset, parameter, tracks)
+    _lines(ax, result, paths, linewidth=0.8)
     if parameter in ("df", "alpha") and rows["value"].max() > 30:
         ax.set(yscale="log", ylim=(0.9 * rows["value"].min(), 100))
         ax.set_yticks([tick for tick in (1, 2, 5, 10, 30, 100) if tick >= ax.get_ylim()[0]], minor=False)
@@ -167,7 +252,7 @@ def plot_parameter(result: Result, parameter: str, asset: str | None = None, ax:
         ax.set_yticks([], minor=True)
         unit += " (cut at 100)"
     legend(ax)
-    return finish(ax, f"{asset}: {PARAMETER_NAMES.get(parameter, parameter)}", "", unit.replace(", negated", ""))
+    return finish(ax, f"{asset}: {curves.PARAMETER_NAMES.get(parameter, parameter)}", "", unit)
 
 
 def plot_spreads(
@@ -177,40 +262,77 @@ def plot_spreads(
     level: float | None = None,
     ax: "Axes | None" = None,
 ) -> "Figure":
-    """How far each model's VaR lies above that of a reference model, by default the first, in percent."""
+    """How far each model's VaR lies above that of a reference model, in percent.
+
+    Parameters
+    ----------
+    result : Result
+        A run, from `run`, `validate` or `load`.
+    asset : str, optional
+        By default the first.
+    reference : str, optional
+        The label of that model, by default the first.
+    level : float, optional
+        By default 99%, or else the highest.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure that was drawn on.
+
+    Examples
+    --------
+    >>> import backtest
+    >>> returns = backtest.sample_returns()["S&P 500"].dropna()[-800:]
+    >>> result = backtest.run(returns, ["student-t", "gaussian"])
+    >>> backtest.report.plot_spreads(result, reference="gaussian").axes[0].get_title("left")
+    'S&P 500: VaR at 99% against gaussian'
+    """
     asset, level, tracks = tracks_at(result, asset, level)
     reference, ax = pick(reference, list(tracks), "model"), axes_or_new(ax)
-    base = tracks[reference].dated(tracks[reference].var)
     ax.axhline(0, color=GREY, linewidth=0.8)
-    for model, track in tracks.items():
-        if model != reference:
-            spread = 100 * (track.dated(track.var) / base.abs().where(base != 0) - np.sign(base))
-            _line(ax, spread.index.to_numpy(), spread.to_numpy(), linewidth=0.6, label=model, **style_of(result, model))
+    _lines(ax, result, curves.spreads(tracks, reference), linewidth=0.6)
     legend(ax)
     return finish(ax, f"{asset}: VaR at {at(result, level)} against {reference}", "", "difference (%)")
 
 
 def plot_pit(result: Result, asset: str | None = None, ax: "Axes | None" = None) -> "Figure":
-    """How often returns fell below each forecast quantile, over how often they should. Above 1, risk is understated."""
+    """How often returns fell below each forecast quantile, over how often they should. Above 1, risk is understated.
+
+    Parameters
+    ----------
+    result : Result
+        A run, from `run`, `validate` or `load`.
+    asset : str, optional
+        By default the first.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure that was drawn on.
+
+    Examples
+    --------
+    >>> import backtest
+    >>> returns = backtest.sample_returns()["S&P 500"].dropna()[-800:]
+    >>> result = backtest.run(returns, ["student-t", "gaussian"])
+    >>> backtest.report.plot_pit(result).axes[0].get_title("left")
+    'S&P 500: PIT, the calibration of the whole tail'
+    """
     asset, _, tracks = tracks_at(result, asset, None)
-    ax, confidence = axes_or_new(ax), result.manifest["settings"]["confidence"]
-    separate = {model: track.rows(slice(None, None, track.overlap)) for model, track in tracks.items()}
-    pits = {model: track.pit[track.ok & ~np.isnan(track.pit)] for model, track in separate.items()}
-    pits = {model: pit for model, pit in pits.items() if len(pit) >= 10}
-    if not pits:
+    ax, (ratios, band) = axes_or_new(ax), curves.calibration(result, tracks)
+    if not ratios:
         say_nothing(ax, "no model gives enough PITs")
         return finish(ax, f"{asset}: PIT")
-    days = min(map(len, pits.values()))
-    chances = np.geomspace(max(0.001, 2 / days), 1, 120)
-    band = count_band(days, chances, confidence) / (days * chances)
-    ax.fill_between(100 * chances, *band, color=BAND, label=f"{fmt.level(confidence)} band of a true model")
+    ax.fill_between(band.index, band["low"], band["high"], color=BAND, label=curves.band_name(result))
     ax.axhline(1, color=GREY, linewidth=0.8)
-    for model, pit in pits.items():
-        _line(
-            ax, 100 * chances, pit_shares(pit, chances) / chances, linewidth=1.3, label=model, **style_of(result, model)
-        )
+    _lines(ax, result, ratios, linewidth=1.3)
     ax.set(xscale="log", ylim=(0, min(ax.get_ylim()[1], 6)))
-    ticks = [tick for tick in (0.1, 0.25, 0.5, 1, 2.5, 5, 10, 25, 50, 100) if tick >= 99 * chances[0]]
+    ticks = [tick for tick in curves.PIT_TICKS if tick >= 0.99 * band.index[0]]
     ax.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
     ax.set_xticks([], minor=True)
     legend(ax, -0.24)

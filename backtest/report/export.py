@@ -65,7 +65,30 @@ def _cells(table: pd.DataFrame, columns: Sequence[str] | None) -> tuple[list[boo
 
 
 def to_markdown(table: pd.DataFrame, columns: Sequence[str] | None = None) -> str:
-    """A table such as `result.summary` or `result.cross_section`, by default with its main columns."""
+    """Write a table as Markdown.
+
+    Parameters
+    ----------
+    table : DataFrame
+        Any table, such as `result.summary` or `result.cross_section`.
+    columns : sequence of str, optional
+        The columns to show, by default its main ones.
+
+    Returns
+    -------
+    str
+        The table, with its numbers rounded for reading.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from backtest.report import to_markdown
+    >>> table = pd.DataFrame({"model": ["gjr+gpd"], "exceedances": [12]})
+    >>> print(to_markdown(table).strip())
+    | model | exceedances |
+    |---|--:|
+    | gjr+gpd | 12 |
+    """
     numeric, rows = _cells(table, columns)
     special = r"([\\`*_\[\]|$&~]|<(?=[A-Za-z/!?]))"
     lines = ["| " + " | ".join(re.sub(special, r"\\\1", " ".join(cell.split())) for cell in row) + " |" for row in rows]
@@ -73,7 +96,34 @@ def to_markdown(table: pd.DataFrame, columns: Sequence[str] | None = None) -> st
 
 
 def to_latex(table: pd.DataFrame, columns: Sequence[str] | None = None) -> str:
-    """The same as a `tabular`, which needs the booktabs package."""
+    r"""Write a table as a LaTeX `tabular`, which needs the booktabs package.
+
+    Parameters
+    ----------
+    table : DataFrame
+        Any table, such as `result.summary` or `result.cross_section`.
+    columns : sequence of str, optional
+        The columns to show, by default its main ones.
+
+    Returns
+    -------
+    str
+        The table, with its numbers rounded for reading.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from backtest.report import to_latex
+    >>> table = pd.DataFrame({"model": ["gjr+gpd"], "exceedances": [12]})
+    >>> print(to_latex(table).strip())
+    \begin{tabular}{lr}
+    \toprule
+    model & exceedances \\
+    \midrule
+    gjr+gpd & 12 \\
+    \bottomrule
+    \end{tabular}
+    """
     numeric, rows = _cells(table, columns)
 
     def escaped(cell: str) -> str:

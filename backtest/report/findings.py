@@ -29,11 +29,17 @@ COST_FORMATS: dict[str, Callable[[float], str]] = {
 @dataclass(frozen=True)
 class Finding:
     level: float
+    horizon: int
     label: str  # the level with its horizon
     passing: str
     best: str
-    faults: dict[str, str]  # by model
+    faults: dict[str, dict[str, int]]  # by model: on how many assets it has each fault, the commonest first
     caveats: str  # what speaks against a pass
+
+
+def noun_of(manifest: dict[str, Any]) -> str:
+    """What the column `asset` holds."""
+    return "desk" if manifest["command"] == "validate" else "portfolio" if manifest["holdings"] else "asset"
 
 
 def settings_line(manifest: dict[str, Any]) -> str:
@@ -48,8 +54,7 @@ def settings_line(manifest: dict[str, Any]) -> str:
             f"{'an expanding window from' if settings['expanding'] else 'a rolling window of'} {settings['window']:,}"
         )
         refits = "daily" if settings["refit_every"] == 1 else f"every {settings['refit_every']} days"
-        noun = "portfolio" if manifest["holdings"] else "asset"
-        size = f"{fmt.counted(len(manifest['models']), 'model')} on {fmt.counted(len(assets), noun)}"
+        size = f"{fmt.counted(len(manifest['models']), 'model')} on {fmt.counted(len(assets), noun_of(manifest))}"
         text = f"{size}, refitted {refits} on {window} days."
         if settings["horizons"] != [1]:
             text += f" Horizons of {fmt.listed(list(map(str, settings['horizons'])))} days."
@@ -105,10 +110,15 @@ def _passing(rows: pd.DataFrame, verdicts: pd.DataFrame, grounds: pd.DataFrame, 
     return " ".join([_who_passes(rows, verdicts, of_desks), *rest])
 
 
-def _who(rows: pd.DataFrame, among: pd.DataFrame) -> list[str]:
-    """Each row by what tells it from the others."""
+def _for_whom(rows: pd.DataFrame, among: pd.DataFrame) -> str:
+    """The rows by what tells them from the others, or their number where that would be a long list."""
     keys = [key for key in ("model", "asset") if among[key].nunique() > 1]
-    return [" on ".join(names) for names in rows[keys].to_numpy()]
+    if len(keys) < 2:
+        return "".join(f" for {fmt.listed(list(rows[key]), _MOST_NAMED)}" for key in keys)
+    if len(rows) > _MOST_NAMED or rows["model"].nunique() > 2:
+        return f" for {len(rows):,} of the {(among['verdict'] == 'pass').sum():,} passes"
+    by_model = rows.groupby("model", sort=False)["asset"]
+    return ", and".join(f" for {model} on {fmt.listed(list(assets))}" for model, assets in by_model)
 
 
 def _caveats(verdicts: pd.DataFrame, basel: pd.DataFrame) -> str:
@@ -123,10 +133,7 @@ def _caveats(verdicts: pd.DataFrame, basel: pd.DataFrame) -> str:
         "the desk test fails": rows["desk_test"] == "fail",
         "P&L attribution is red": rows["pla_zone"] == "red",
     }
-    found = {
-        what: fmt.listed(_who(rows[marked], verdicts), _MOST_NAMED) for what, marked in against.items() if marked.any()
-    }
-    clauses = [what + f" for {who}" * bool(who) for what, who in found.items()]
+    clauses = [what + _for_whom(rows[marked], verdicts) for what, marked in against.items() if marked.any()]
     return f"Despite the pass, {'; '.join(clauses)}." if clauses else ""
 
 
@@ -152,12 +159,9 @@ def _best(rows: pd.DataFrame) -> str:
     return f"{text}, but its lead over {fmt.listed(list(close['model']))} is not significant."
 
 
-def _faults(rows: pd.DataFrame, grounds: pd.DataFrame) -> str:
+def _faults(rows: pd.DataFrame, grounds: pd.DataFrame) -> dict[str, int]:
     wrong = _grounds(grounds.merge(rows.loc[rows["verdict"] != "pass", ["asset", "model"]]))
-    reasons = Counter(each.text(with_days=False) for each in wrong)
-    if len(rows) == 1:
-        return ", ".join(reasons)
-    return ", ".join(f"{reason} ({count})" for reason, count in reasons.most_common())
+    return dict(Counter(each.text(with_days=False) for each in wrong).most_common())
 
 
 def findings(result: Result) -> list[Finding]:
@@ -169,7 +173,8 @@ def findings(result: Result) -> list[Finding]:
         grounds = remarks[(remarks["level"] == level) & (remarks["subject"] == VERDICT)]
         faults = {model: _faults(own, grounds) for model, own in at_level.groupby("model", sort=False)}
         passing = _passing(rows, at_level, grounds, of_desks)
-        found.append(Finding(level, at(result, level), passing, _best(rows), faults, _caveats(at_level, result.basel)))
+        caveats = _caveats(at_level, result.basel)
+        found.append(Finding(level, horizon_of(result), at(result, level), passing, _best(rows), faults, caveats))
     return found[::-1]
 
 

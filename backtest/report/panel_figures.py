@@ -3,10 +3,10 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
 from backtest import formats as fmt
-from backtest.engine.result import Result, assets_of, one_horizon, table_of
+from backtest.engine.result import Result, assets_of, one_horizon
+from backtest.report.curves import rates_through_time
 from backtest.report.selection import at, pick, pick_level, style_of
 from backtest.report.style import INK, axes_or_new, finish, legend, literal
 
@@ -20,7 +20,32 @@ _MOST_NAMED = 60
 def plot_rates(
     result: Result, model: str | None = None, level: float | None = None, ax: "Axes | None" = None
 ) -> "Figure":
-    """Each asset's exceedance rate under one model, with its interval. A cross marks an interval that misses."""
+    """Each asset's exceedance rate under one model, with its interval. A cross marks an interval that misses.
+
+    Parameters
+    ----------
+    result : Result
+        A run, from `run`, `validate` or `load`.
+    model : str, optional
+        The label of a model, by default the first.
+    level : float, optional
+        By default 99%, or else the highest.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure that was drawn on.
+
+    Examples
+    --------
+    >>> import backtest
+    >>> returns = backtest.sample_returns()["2016":"2018"]
+    >>> result = backtest.run(returns, ["student-t", "gaussian"])
+    >>> backtest.report.plot_rates(result, "gaussian").axes[0].get_title("left")
+    'gaussian: 0 of 3 intervals hold 1%'
+    """
     level, summary, ax = pick_level(result, level), one_horizon(result).summary, axes_or_new(ax)
     model, assets = pick(model, list(summary["model"][summary["level"] == level].unique()), "model"), assets_of(result)
     rows = summary[(summary["model"] == model) & (summary["level"] == level)].set_index("asset").reindex(assets)
@@ -41,28 +66,36 @@ def plot_rates(
 
 
 def plot_exceedances_through_time(result: Result, level: float | None = None, ax: "Axes | None" = None) -> "Figure":
-    """Each model's exceedance rate over all assets, quarter by quarter, or month by month in a short run."""
-    level, table, ax = pick_level(result, level), table_of(one_horizon(result), "by_date"), axes_or_new(ax)
-    table = table[table["level"] == level]
-    long = table["date"].nunique() > 1000
-    for model, rows in table.groupby("model", sort=False):
-        if pd.api.types.is_datetime64_any_dtype(rows["date"]):
-            periods = rows["date"].dt.to_period("Q" if long else "M")
-        else:
-            periods = rows["date"] // (63 if long else 21)
-        sums = rows.groupby(periods).agg(date=("date", "mean"), hits=("exceedances", "sum"), days=("assets", "sum"))
-        rate = 100 * sums["hits"] / sums["days"]
-        ax.plot(
-            sums["date"].to_numpy(),
-            rate,
-            linewidth=1.1,
-            marker="." * (len(sums) < 30),
-            label=model,
-            **style_of(result, model),
-        )
+    """Each model's exceedance rate over all assets, quarter by quarter, or month by month in a short run.
+
+    Parameters
+    ----------
+    result : Result
+        A run, from `run`, `validate` or `load`.
+    level : float, optional
+        By default 99%, or else the highest.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure that was drawn on.
+
+    Examples
+    --------
+    >>> import backtest
+    >>> returns = backtest.sample_returns()["2016":"2018"]
+    >>> result = backtest.run(returns, ["student-t", "gaussian"])
+    >>> backtest.report.plot_exceedances_through_time(result).axes[0].get_title("left")
+    'Exceedances of all assets at 99%, by month'
+    """
+    level, ax = pick_level(result, level), axes_or_new(ax)
+    rates, period = rates_through_time(result, level)
+    for model, rate in rates.items():
+        look, marker = style_of(result, model), "." * (len(rate) < 30)
+        ax.plot(rate.index.to_numpy(), rate.to_numpy(), label=model, linewidth=1.1, marker=marker, **look)
     ax.axhline(100 * (1 - level), color=INK, linewidth=0.8, linestyle="--", label="target")
     ax.margins(x=0.01)
     legend(ax)
-    return finish(
-        ax, f"Exceedances of all assets at {at(result, level)}, by {'quarter' if long else 'month'}", "", "rate (%)"
-    )
+    return finish(ax, f"Exceedances of all assets at {at(result, level)}, by {period}", "", "rate (%)")

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from backtest import formats as fmt
-from backtest.engine.result import Result, rows_of, table_of
-from backtest.evaluation.regulatory import regulatory_level
-from backtest.report.html import Cell, HtmlTable, Image, Section
-from backtest.report.selection import at, style_of, units
-from backtest.report.style import INK, finish, legend, literal, panels
+from backtest.engine.result import Result, horizon_of, rows_of, table_of
+from backtest.report.charts import Chart, Spec, plain
+from backtest.report.html import Cell, HtmlTable, Section
+from backtest.report.selection import at, style_of, units, views_of
+from backtest.report.style import INK
 from backtest.series import day_text
 
 _MOST_HOLDINGS = 20
@@ -37,19 +37,26 @@ def _largest(rows: pd.DataFrame) -> pd.DataFrame:
     return sums.unstack().reindex(sizes.index)
 
 
-def _contributions(result: Result, rows: pd.DataFrame, level: float) -> tuple[HtmlTable, Image]:
-    wide, models, (scale, unit) = _largest(rows), list(rows["model"].unique()), units(result)
-    figure, (ax,) = panels(1, 1.3 + len(wide) * (0.1 + 0.08 * len(models)))
-    for k, model in enumerate(models):
-        places = np.arange(len(wide)) + 0.8 * ((k + 0.5) / len(models) - 0.5)
-        ax.barh(
-            places, scale * wide["var", model], 0.8 / len(models), label=model, color=style_of(result, model)["color"]
-        )
-    ax.axvline(0, color=INK, linewidth=0.8)
-    ax.set_yticks(range(len(wide)), [literal(fmt.shortened(name, 20)) for name in wide.index])
-    ax.invert_yaxis()
-    legend(ax, whole_figure=True)
-    finish(ax, f"Each holding's part of tomorrow's VaR at {at(result, level)}", unit, "")
+def _parts(result: Result, asset: str, level: float) -> pd.DataFrame:
+    rows = result.contributions
+    return rows[(rows["asset"] == asset) & (rows["level"] == level)].dropna(subset="var")
+
+
+def _bars(result: Result, rows: pd.DataFrame, level: float) -> Chart:
+    wide, (scale, unit) = _largest(rows), units(result)
+    traces: list[Spec] = [
+        {"type": "bar", "x": np.arange(len(wide)), "y": scale * wide["var", model].to_numpy(), "name": plain(model)}
+        | {"meta": {"model": model}, "marker": {"color": style_of(result, model)["color"]}}
+        for model in rows["model"].unique()
+    ]
+    names = {"tickvals": list(range(len(wide))), "ticktext": [plain(fmt.shortened(name, 20)) for name in wide.index]}
+    caption = "A holding below zero is a hedge: a little more of it would lower the portfolio's VaR."
+    layout: Spec = {"xaxis": names, "yaxis": {"zeroline": True}}
+    return Chart("Each holding's part of tomorrow's VaR", caption, unit, traces, level, horizon_of(result), layout)
+
+
+def _contributions(result: Result, rows: pd.DataFrame) -> HtmlTable:
+    wide, models = _largest(rows), list(rows["model"].unique())
     columns = [("weight", models[0]), *((name, model) for model in models for name in ("var", "es"))]
     shown, amount = (
         pd.concat([wide[columns], wide[columns].sum(min_count=1).to_frame("All").T]),
@@ -58,8 +65,7 @@ def _contributions(result: Result, rows: pd.DataFrame, level: float) -> tuple[Ht
     cells = [[Cell(name), *(Cell(amount(value), value) for value in own)] for name, own in shown.iterrows()]
     held = "Weight" if result.manifest["units"] == "simple returns" else "Exposure"
     headings = ["Holding", held, *(f"{name}, {model}" for model in models for name in ("VaR", "ES"))]
-    image = Image.of(figure, "A holding below zero is a hedge: a little more of it would lower the portfolio's VaR.")
-    return HtmlTable(headings, [False, *[True] * len(columns)], cells), image
+    return HtmlTable(headings, [False, *[True] * len(columns)], cells)
 
 
 def _exceptions(result: Result, asset: str, level: float) -> HtmlTable:
@@ -85,33 +91,30 @@ def _exceptions(result: Result, asset: str, level: float) -> HtmlTable:
     )
 
 
-def _diversification(result: Result, asset: str) -> Image:
+def _diversification(result: Result, asset: str) -> Chart:
     table = table_of(result, "diversification")
     table = table[table["asset"] == asset]
-    figure, (ax,) = panels(1, 2.4)
-    ax.plot(table["date"].to_numpy(), 100 * table["benefit"], color=INK, linewidth=1)
-    ax.set_ylim(0, 100)
-    finish(ax, f"{asset}: the benefit of diversification", "", "of the holdings' risk (%)")
-    return Image.of(
-        figure, "The share of the holdings' separate standard deviations that cancels, over each day's window."
-    )
+    trace: Spec = {"x": table["date"].to_numpy(), "y": 100 * table["benefit"].to_numpy(), "name": "benefit"}
+    caption = "The share of the holdings' separate standard deviations that cancels, over each day's window."
+    traces, layout = [trace | {"mode": "lines", "line": {"color": INK, "width": 1}}], {"yaxis": {"range": [0, 100]}}
+    return Chart("The benefit of diversification", caption, "of the holdings' risk (%)", traces, layout=dict(layout))
 
 
-def sections(whole: Result, asset: str) -> list[Section]:
-    """For the shortest horizon. Longer ones share their VaR out in the same proportions."""
-    if not whole.manifest["holdings"]:
-        return []
-    result = whole.at_horizon(min(whole.manifest["settings"]["horizons"]))
-    level = regulatory_level(result.manifest["settings"]["levels"])
-    rows = result.contributions[(result.contributions["asset"] == asset) & (result.contributions["level"] == level)]
-    found, images = [], [_diversification(whole, asset)]
-    if len(rows := rows.dropna(subset="var")):
-        table, image = _contributions(result, rows, level)
-        found.append(
-            Section("Where tomorrow's risk comes from", "By Euler's rule, so the parts add up.", [table], [image])
-        )
-    text = f"The latest {_MOST_EXCEPTIONS} at most. worst_holdings.csv has those of every level and horizon."
-    return [
-        *found,
-        Section(f"The exceptions at {at(result, level)}", text, [_exceptions(result, asset, level)], images),
+def charts_of(whole: Result, asset: str) -> list[Chart]:
+    bars = [
+        _bars(result, rows, level)
+        for result in views_of(whole)
+        for level in whole.manifest["settings"]["levels"]
+        if len(rows := _parts(result, asset, level))
     ]
+    return [*bars, _diversification(whole, asset)]
+
+
+def sections(result: Result, asset: str, level: float) -> list[Section]:
+    """At one horizon."""
+    found = []
+    if len(rows := _parts(result, asset, level)):
+        text = "VaR and ES are split by Euler's rule, so the parts add up."
+        found.append(Section("Where tomorrow's risk comes from", text, [_contributions(result, rows)], []))
+    text = f"These are the latest {_MOST_EXCEPTIONS} at most. worst_holdings.csv has them all."
+    return [*found, Section(f"The exceptions at {at(result, level)}", text, [_exceptions(result, asset, level)], [])]

@@ -25,9 +25,16 @@ def _quoted(word: str) -> str:
     return shlex.quote(word) if needs_none_or_single else f'"{word}"'
 
 
+def named_models(manifest: dict[str, Any]) -> dict[str, str]:
+    """What each name that a user has given to a model stands for."""
+    specs = {model["label"]: model.get("spec") or "" for model in manifest["models"]}
+    return {name: spec.removeprefix(f"{name}=") for name, spec in specs.items() if spec.startswith(f"{name}=")}
+
+
 def command_line(manifest: dict[str, Any]) -> str | None:
     """None if the data came from a frame, which no command can name."""
     files, settings = [each["file"] for each in manifest["inputs"]], dict(manifest["settings"])
+    texts = {name: f"{name}={spec}" for name, spec in named_models(manifest).items()}
     if not files:
         return None
     if all(file.startswith("arch/data/") for file in files):
@@ -53,6 +60,7 @@ def command_line(manifest: dict[str, Any]) -> str | None:
             labels.remove(POOLED)
             settings["pools"] = "POOLS"
         settings = {"models": labels} | settings
+    settings["models"] = [texts.get(label, label) for label in settings["models"]]
     files = ["-" if file == "standard input" else file for file in files]
     words = ["tailwalk", manifest["command"], *files, *_flags(settings | manifest["reading"]), "--out", "DIR"]
     return " ".join(map(_quoted, words))

@@ -39,7 +39,33 @@ def plot_simulation(
     *,
     horizon: int | None = None,
 ) -> "Figure":
-    """A column of `simulation.risk` against the window, for each model, with two Monte Carlo errors either way."""
+    """A column of `simulation.risk` against the window, for each model, with two Monte Carlo errors either way.
+
+    Parameters
+    ----------
+    simulation : Simulation
+        What `backtest.simulate` returned.
+    measure : str
+        The column, such as "var_rmse", "es_bias" or "exceedance".
+    level : float, optional
+        By default 99%, or else the highest.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+    horizon : int, optional
+        By default the shortest.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure that was drawn on.
+
+    Examples
+    --------
+    >>> import backtest
+    >>> simulation = backtest.simulate("student-t(df=4)", ["gaussian", "gpd"], windows=500, replications=200)
+    >>> backtest.report.plot_simulation(simulation).axes[0].get_title("left")
+    'VaR RMSE at 99%'
+    """
     levels, windows = simulation.settings["levels"], simulation.settings["windows"]
     level = regulatory_level(levels) if level is None else as_level(level)
     if level not in levels:
@@ -63,7 +89,29 @@ def plot_simulation(
 
 
 def plot_pool_alphas(pooling: Pooling, ax: "Axes | None" = None) -> "Figure":
-    """Each asset's alpha over the calibration period, by group, with the group's median."""
+    """Each asset's alpha over the calibration period, by group, with the group's median.
+
+    Parameters
+    ----------
+    pooling : Pooling
+        What `backtest.pool` returned.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure that was drawn on.
+
+    Examples
+    --------
+    >>> import backtest
+    >>> returns = backtest.sample_returns()
+    >>> groups = {"S&P 500": "Shares", "NASDAQ": "Shares", "WTI": "Oil"}
+    >>> pooling = backtest.pool(returns, groups, calibrate="2014:2016", evaluate="2017:2018")
+    >>> backtest.report.plot_pool_alphas(pooling).axes[0].get_title("left")
+    'Alpha by group; the bar is the pooled alpha'
+    """
     pools = pooling.pools.dropna(subset="alpha").sort_values("alpha")
     ax, rng = axes_or_new(ax, 1.4 + 0.28 * len(pools)), np.random.default_rng(0)
     for row, group in enumerate(pools["group"]):
@@ -75,7 +123,29 @@ def plot_pool_alphas(pooling: Pooling, ax: "Axes | None" = None) -> "Figure":
 
 
 def plot_class_differences(pooling: Pooling, ax: "Axes | None" = None) -> "Figure":
-    """How far each method's risk class lies from the benchmark, the stable class of the long history."""
+    """How far each method's risk class lies from the benchmark, the stable class of the long history.
+
+    Parameters
+    ----------
+    pooling : Pooling
+        What `backtest.pool` returned.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure that was drawn on.
+
+    Examples
+    --------
+    >>> import backtest
+    >>> returns = backtest.sample_returns()
+    >>> groups = {"S&P 500": "Shares", "NASDAQ": "Shares", "WTI": "Oil"}
+    >>> pooling = backtest.pool(returns, groups, calibrate="2014:2016", evaluate="2017:2018")
+    >>> backtest.report.plot_class_differences(pooling).axes[0].get_title("left")
+    'Risk class less the long stable class'
+    """
     gaps, ax = class_gaps(pooling.assets, "stable_long"), axes_or_new(ax, 3.6)
     if gaps.empty:
         say_nothing(ax, "no asset has both periods")
@@ -100,7 +170,34 @@ def plot_var_spread(
     level: float | None = None,
     ax: "Axes | None" = None,
 ) -> "Figure":
-    """One model's VaR above another's, in percent. A stable model's comes with the band of `backtest.var_spread`."""
+    """One model's VaR above another's, in percent. A stable model's comes with the band of `backtest.var_spread`.
+
+    Parameters
+    ----------
+    result : Result
+        A run, from `run`, `validate` or `load`.
+    model, reference : str
+        The labels of the two models.
+    asset : str, optional
+        By default the first.
+    level : float, optional
+        By default 99%, or else the highest.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure that was drawn on.
+
+    Examples
+    --------
+    >>> import backtest
+    >>> returns = backtest.sample_returns()["S&P 500"].dropna()[-800:]
+    >>> result = backtest.run(returns, ["student-t", "gaussian"])
+    >>> backtest.report.plot_var_spread(result, "student-t", "gaussian").axes[0].get_title("left")
+    'S&P 500: VaR at 99% above that of gaussian'
+    """
     asset, level, ax = pick(asset, assets_of(result), "asset"), pick_level(result, level), axes_or_new(ax)
     table, color = 100 * var_spread(result, model, reference, asset, level), style_of(result, model)["color"]
     if "relative_low" in table:

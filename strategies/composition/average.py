@@ -91,6 +91,20 @@ class Average(Composite):
     """The mean of other models' forecasts, as in average(gjr+gpd,ewma+historical).
 
     VaR is the mean of their VaRs at every level, and so ES is the mean of their ESs. If one fails, the average fails.
+
+    Parameters
+    ----------
+    *models : RiskModel
+        Two or more models, which weigh alike.
+
+    Examples
+    --------
+    >>> import backtest
+    >>> from strategies import GPD, HAR, Average, Historical
+    >>> window = backtest.sample_returns()["S&P 500"].dropna()[-500:]
+    >>> model = Average(HAR(), Historical(), GPD())
+    >>> model.label, round(model.fit(window).var(0.99), 3)
+    ('average(har,historical,gpd)', 0.037)
     """
 
     _spec_name = "average"

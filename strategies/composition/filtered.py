@@ -127,7 +127,28 @@ def under_filter(
 
 @dataclass(frozen=True)
 class Filtered(Composite):
-    """A model fitted on the standardised residuals of a filter: `filter+model` in the text form."""
+    """A model fitted on the standardised residuals of a filter: `filter+model` in the text form.
+
+    Parameters
+    ----------
+    filter : Filter
+        Gives each day's mean and volatility.
+    model : RiskModel
+        Is fitted on the returns less that mean, over that volatility.
+
+    References
+    ----------
+    McNeil and Frey (2000), Estimation of Tail-Related Risk Measures for Heteroscedastic Financial Time Series.
+
+    Examples
+    --------
+    >>> import backtest
+    >>> from strategies import GJR, GPD, Filtered
+    >>> window = backtest.sample_returns()["S&P 500"].dropna()[-500:]
+    >>> forecast = Filtered(GJR(), GPD()).fit(window)
+    >>> round(forecast.var(0.99), 3), round(forecast.es(0.99), 3)
+    (0.049, 0.068)
+    """
 
     filter: Filter
     model: RiskModel

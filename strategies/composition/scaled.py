@@ -151,7 +151,7 @@ class AlphaRoot(HorizonRule):
 
     References
     ----------
-    Danielsson and de Vries (2000), "Value-at-Risk and Extreme Returns".
+    Danielsson and de Vries (2000), Value-at-Risk and Extreme Returns.
 
     Examples
     --------

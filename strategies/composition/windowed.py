@@ -13,7 +13,21 @@ from strategies.contract import RiskModel, SpecError, Windows
 
 @dataclass(frozen=True)
 class Windowed(Composite):
-    """A model with a window of its own: `model@window` in the text form. It fits the latest `window` returns."""
+    """A model with a window of its own: `model@window` in the text form. It fits the latest `window` returns.
+
+    Parameters
+    ----------
+    model : RiskModel
+        Any model.
+    window : int
+        The number of returns in each fit. In a run it takes the place of the run's window.
+
+    Examples
+    --------
+    >>> from strategies import Historical, Windowed
+    >>> Windowed(Historical(), 250).label
+    'historical@250'
+    """
 
     _spec_name = "model@window"
 

@@ -39,6 +39,7 @@ class Forecast(ABC):
 
     Examples
     --------
+    >>> import numpy as np
     >>> from strategies import Forecast
     >>> class Exponential(Forecast):
     ...     def __init__(self, mean_loss):

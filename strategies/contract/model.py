@@ -33,7 +33,9 @@ class RiskModel(Labelled, ABC):
 
     Examples
     --------
+    >>> import numpy as np
     >>> from scipy import stats
+    >>> from strategies import RiskModel
     >>> class RangeScaled(RiskModel):
     ...     inputs = ("high", "low")
     ...     def fit(self, returns, high, low):
@@ -65,7 +67,8 @@ class Filter(Labelled, ABC):
 
     Examples
     --------
-    >>> from strategies import GPD, Filtered
+    >>> import numpy as np
+    >>> from strategies import Filter, Filtered, GPD
     >>> class MeanAbsolute(Filter):
     ...     def volatility(self, returns):
     ...         means = np.convolve(np.abs(returns), np.ones(20) / 20, "valid")

@@ -80,6 +80,21 @@ class AR(BatchFilter):
     r[t] = ar1 * r[t-1] + e[t], with ar1 by least squares about the window's mean. The model is fitted on e in the
     units of the returns, so its location is the intercept. With `stable`, `law=stationary` forecasts the law of
     the process itself in place of that of tomorrow given today.
+
+    Parameters
+    ----------
+    ar1 : float, optional
+        The coefficient. If it is given, it is not estimated.
+    law : {"conditional", "stationary"}
+        Whether the forecast is for tomorrow given today, or for any day.
+
+    Examples
+    --------
+    >>> import backtest
+    >>> from strategies import AR, Filtered, StudentT
+    >>> window = backtest.sample_returns()["S&P 500"].dropna()[-500:]
+    >>> round(Filtered(AR(), StudentT()).fit(window).params["ar1"], 2)
+    -0.01
     """
 
     _spec_name = "ar"

@@ -146,6 +146,29 @@ class Arch(StandingFilter):
     The options are those of `arch.arch_model`; `o=1` adds asymmetry, as in arch(vol=egarch,o=1). The parameters
     reported are `arch`'s for the window divided by its standard deviation; `mean` and `volatility` are in the
     units of the returns.
+
+    Parameters
+    ----------
+    vol : {"garch", "egarch", "aparch", "figarch", "arch", "harch"}
+        The volatility process.
+    p, o, q : int
+        The lags of the symmetric shock, of the asymmetric shock, and of the volatility.
+    power : float
+        The power of the volatility that is modelled.
+    dist : {"normal", "t", "skewt", "ged"}
+        The law of the errors.
+    mean : {"constant", "zero", "ar"}
+        The model of the mean.
+    lags : int, optional
+        The lags of an autoregressive mean.
+
+    Examples
+    --------
+    >>> import backtest
+    >>> from strategies import Arch
+    >>> window = backtest.sample_returns()["S&P 500"].dropna()[-500:]
+    >>> round(Arch(o=1, dist="t").fit(window).var(0.99), 2)
+    0.05
     """
 
     _spec_name = "arch"

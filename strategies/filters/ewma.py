@@ -15,6 +15,24 @@ class EWMA(BatchFilter):
     """Exponentially weighted variance about a zero mean, as in RiskMetrics.
 
     h[t] = decay * h[t-1] + (1 - decay) * r[t-1]^2, from the window's mean square. Nothing is estimated.
+
+    Parameters
+    ----------
+    decay : float
+        The weight of yesterday's variance, between 0 and 1.
+
+    References
+    ----------
+    J.P. Morgan and Reuters (1996), RiskMetrics: Technical Document.
+
+    Examples
+    --------
+    >>> import backtest
+    >>> from strategies import EWMA, Filtered, Gaussian
+    >>> window = backtest.sample_returns()["S&P 500"].dropna()[-500:]
+    >>> riskmetrics = Filtered(EWMA(), Gaussian(loc=0, scale=1))
+    >>> round(riskmetrics.fit(window).var(0.99), 3)
+    0.041
     """
 
     _spec_name = "ewma"

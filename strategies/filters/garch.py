@@ -176,6 +176,26 @@ class ArmaGarch(JointFilter):
     """ARMA(p, q) mean with GARCH(1, 1) variance, estimated jointly.
 
     r[t] - mu = sum(ar[i] (r[t-i] - mu)) + sum(ma[j] e[t-j]) + e[t], and e[t] has the variance of `Garch`.
+
+    Parameters
+    ----------
+    p, q : int
+        The orders of the autoregression and of the moving average, each from 0 to 5.
+    dist : {"normal", "t", "skewt"}, optional
+        The law of the errors, estimated jointly. Once it is named, the filter is a model on its own too.
+
+    References
+    ----------
+    Bollerslev (1986), Generalized Autoregressive Conditional Heteroskedasticity.
+
+    Examples
+    --------
+    >>> import backtest
+    >>> from strategies import ArmaGarch, Filtered, StudentT
+    >>> window = backtest.sample_returns()["S&P 500"].dropna()[-500:]
+    >>> forecast = Filtered(ArmaGarch(q=0), StudentT()).fit(window)
+    >>> round(forecast.var(0.99), 3), round(forecast.es(0.99), 3)
+    (0.053, 0.075)
     """
 
     _spec_name = "arma-garch"
@@ -213,6 +233,26 @@ class Garch(_WithInput):
 
     h[t] = omega + alpha1 e[t-1]^2 + beta1 h[t-1], with e = r - mu and alpha1 + beta1 <= 1. With `x`, the name of an
     input, phi x[t-1]^2 is added.
+
+    Parameters
+    ----------
+    dist : {"normal", "t", "skewt"}, optional
+        The law of the errors, estimated jointly. Once it is named, the filter is a model on its own too.
+    x : str, optional
+        The name of an input that is a volatility, such as the VIX.
+
+    References
+    ----------
+    Bollerslev (1986), Generalized Autoregressive Conditional Heteroskedasticity.
+
+    Examples
+    --------
+    >>> import backtest
+    >>> from strategies import Garch
+    >>> window = backtest.sample_returns()["S&P 500"].dropna()[-500:]
+    >>> params = Garch(dist="normal").fit(window).params
+    >>> round(params["alpha1"], 2), round(params["beta1"], 2)
+    (0.2, 0.77)
     """
 
     _spec_name = "garch"
@@ -227,6 +267,27 @@ class GJR(_WithInput):
 
     h[t] = omega + (alpha1 + gamma1 [e[t-1] < 0]) e[t-1]^2 + beta1 h[t-1], with alpha1 + gamma1 / 2 + beta1 <= 1.
     With `x`, the name of an input, phi x[t-1]^2 is added.
+
+    Parameters
+    ----------
+    dist : {"normal", "t", "skewt"}, optional
+        The law of the errors, estimated jointly. Once it is named, the filter is a model on its own too.
+    x : str, optional
+        The name of an input that is a volatility, such as the VIX.
+
+    References
+    ----------
+    Glosten, Jagannathan and Runkle (1993), On the Relation between the Expected Value and the Volatility of the Nominal
+    Excess Return on Stocks.
+
+    Examples
+    --------
+    >>> import backtest
+    >>> from strategies import GJR
+    >>> window = backtest.sample_returns()["S&P 500"].dropna()[-500:]
+    >>> forecast = GJR(dist="skewt").fit(window)
+    >>> round(forecast.var(0.99), 3), round(forecast.es(0.99), 3)
+    (0.049, 0.069)
     """
 
     _spec_name = "gjr"

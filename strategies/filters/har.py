@@ -99,12 +99,14 @@ class HAR(StandingFilter):
 
     References
     ----------
-    Corsi (2009), A Simple Approximate Long-Memory Model of Realized Volatility. Bollerslev, Hood, Huss and Pedersen
-    (2018), Risk Everywhere: Modeling and Managing Volatility.
+    Corsi (2009), A Simple Approximate Long-Memory Model of Realized Volatility.
+
+    Bollerslev, Hood, Huss and Pedersen (2018), Risk Everywhere: Modeling and Managing Volatility.
 
     Examples
     --------
     >>> import backtest
+    >>> from strategies import HAR
     >>> returns = backtest.sample_returns()["S&P 500"].dropna()[-500:]
     >>> round(HAR().fit(returns).var(0.99), 2)
     0.05

@@ -58,12 +58,14 @@ class EGarch(JointFilter):
 
     References
     ----------
-    Nelson (1991), Conditional Heteroskedasticity in Asset Returns: A New Approach. Wintenberger (2013), Continuous
-    Invertibility and Stable QML Estimation of the EGARCH(1,1) Model.
+    Nelson (1991), Conditional Heteroskedasticity in Asset Returns: A New Approach.
+
+    Wintenberger (2013), Continuous Invertibility and Stable QML Estimation of the EGARCH(1,1) Model.
 
     Examples
     --------
     >>> import backtest
+    >>> from strategies import EGarch
     >>> returns = backtest.sample_returns()["S&P 500"].dropna()[-1000:]
     >>> EGarch(dist="t").fit(returns).params["gamma1"] < 0
     True
@@ -101,6 +103,7 @@ class APArch(JointFilter):
     Examples
     --------
     >>> import backtest
+    >>> from strategies import APArch
     >>> returns = backtest.sample_returns()["S&P 500"].dropna()[-1000:]
     >>> APArch(dist="t").fit(returns).params["delta"] < 2
     True

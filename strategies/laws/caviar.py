@@ -110,6 +110,7 @@ class CAViaR(BatchModel):
     Examples
     --------
     >>> import backtest
+    >>> from strategies import CAViaR
     >>> returns = backtest.sample_returns()["S&P 500"].dropna()[-2000:]
     >>> params = CAViaR(form="asymmetric").fit(returns).params
     >>> params["fall"] > params["rise"]

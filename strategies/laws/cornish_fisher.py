@@ -87,6 +87,7 @@ class CornishFisher(BatchModel):
     Examples
     --------
     >>> import backtest
+    >>> from strategies import CornishFisher
     >>> returns = backtest.sample_returns()["S&P 500"].dropna()[:500]
     >>> round(CornishFisher().fit(returns).var(0.99), 3)
     0.033

@@ -43,6 +43,18 @@ class Gaussian(BatchModel):
     """Normal law with the window's mean and standard deviation.
 
     VaR = scale * z - loc and ES = scale * pdf(z) / (1 - level) - loc, where z is the normal quantile.
+
+    Parameters
+    ----------
+    loc, scale : float, optional
+        The location and the scale, in the units of the returns. One that is given is not estimated.
+
+    Examples
+    --------
+    >>> from strategies import Gaussian
+    >>> forecast = Gaussian().fit([0.01, -0.01, 0.02, -0.02])
+    >>> round(forecast.var(0.99), 3), round(forecast.es(0.99), 3)
+    (0.042, 0.049)
     """
 
     _spec_name = "gaussian"

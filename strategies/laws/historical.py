@@ -116,8 +116,25 @@ class _WeightedLaw(Law):
 class Historical(BatchModel):
     """Historical simulation: the empirical law of the window.
 
-    VaR is the ceil(n * level)-th smallest of the n losses. ES is the exact integral of that quantile. With `decay`,
-    each day weighs that much of the next, as in Boudoukh, Richardson and Whitelaw (1998), The Best of Both Worlds.
+    VaR is the ceil(n * level)-th smallest of the n losses. ES is the exact integral of that quantile.
+
+    Parameters
+    ----------
+    decay : float, optional
+        If it is given, each day weighs this much of the next, so that recent days count for more.
+
+    References
+    ----------
+    Boudoukh, Richardson and Whitelaw (1998), The Best of Both Worlds.
+
+    Examples
+    --------
+    >>> import backtest
+    >>> from strategies import Historical
+    >>> window = backtest.sample_returns()["S&P 500"].dropna()[-500:]
+    >>> forecast = Historical().fit(window)
+    >>> round(forecast.var(0.99), 3), round(forecast.es(0.99), 3)
+    (0.027, 0.036)
     """
 
     _spec_name = "historical"

@@ -215,6 +215,30 @@ class SkewT(BatchModel):
 
     The law of loc + scale * (gamma W + sqrt(W) N), where N is normal and df / W is chi-square. The tail on gamma's
     side has index df / 2, and the other is lighter than any power. At gamma = 0 it is Student's law.
+
+    Parameters
+    ----------
+    df : float, optional
+        The degrees of freedom. Fewer give heavier tails.
+    gamma : float, optional
+        The skew. A negative one makes the tail of losses the heavier.
+    loc, scale : float, optional
+        The location and the scale, in the units of the returns. One that is given is not estimated.
+
+    References
+    ----------
+    Aas and Haff (2006), The Generalized Hyperbolic Skew Student's t-Distribution.
+
+    Guner, Mitov and Racheva-Yotova (2012), Fat-Tailed Models for Risk Estimation.
+
+    Examples
+    --------
+    >>> import backtest
+    >>> from strategies import SkewT
+    >>> window = backtest.sample_returns()["S&P 500"].dropna()[-500:]
+    >>> forecast = SkewT(df=6).fit(window)
+    >>> round(forecast.var(0.99), 3), round(forecast.es(0.99), 3)
+    (0.02, 0.027)
     """
 
     _spec_name = "skew-t"

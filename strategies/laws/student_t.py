@@ -143,6 +143,24 @@ class StudentT(BatchModel):
 
     `method=moments` matches the mean and the variance, scale^2 * df / (df - 2), and unless `df` is pinned also
     the excess kurtosis, 6 / (df - 4). ES = scale * pdf(t) * (df + t^2) / ((df - 1)(1 - level)) - loc.
+
+    Parameters
+    ----------
+    df : float, optional
+        The degrees of freedom. Fewer give heavier tails.
+    method : {"mle", "moments"}
+        The estimator.
+    loc, scale : float, optional
+        The location and the scale, in the units of the returns. One that is given is not estimated.
+
+    Examples
+    --------
+    >>> import backtest
+    >>> from strategies import StudentT
+    >>> window = backtest.sample_returns()["S&P 500"].dropna()[-500:]
+    >>> forecast = StudentT(df=4).fit(window)
+    >>> round(forecast.var(0.99), 3), round(forecast.es(0.99), 3)
+    (0.018, 0.025)
     """
 
     _spec_name = "student-t"

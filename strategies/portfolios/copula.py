@@ -162,7 +162,7 @@ class Copula(Composite):
 
     References
     ----------
-    Demarta and McNeil (2005), "The t copula and related copulas".
+    Demarta and McNeil (2005), The t copula and related copulas.
 
     Examples
     --------

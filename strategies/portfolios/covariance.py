@@ -42,10 +42,11 @@ class Covariance(PortfolioFilter):
 
     References
     ----------
-    Ledoit and Wolf (2004), "A well-conditioned estimator for large-dimensional covariance matrices".
+    Ledoit and Wolf (2004), A well-conditioned estimator for large-dimensional covariance matrices.
 
     Examples
     --------
+    >>> from strategies import Covariance
     >>> Covariance(method="ledoit-wolf").label
     'covariance(method=ledoit-wolf)'
     """

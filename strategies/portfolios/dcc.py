@@ -51,8 +51,9 @@ class DCC(OverMargins):
 
     References
     ----------
-    Engle (2002), "Dynamic conditional correlation". Pakel, Shephard, Sheppard and Engle (2021), "Fitting vast
-    dimensional time-varying covariance models".
+    Engle (2002), Dynamic conditional correlation.
+
+    Pakel, Shephard, Sheppard and Engle (2021), Fitting vast dimensional time-varying covariance models.
 
     Examples
     --------

@@ -31,13 +31,17 @@ class _State(JointState):
 class Each(OverMargins):
     """Each asset under its own filter, as in each(gjr); the past days' residuals are replayed at today's volatilities.
 
-    The residuals of one day stay together, so no correlation is estimated. With `historical` this is the filtered
-    historical simulation of Barone-Adesi, Giannopoulos and Vosper (1999).
+    The residuals of one day stay together, so no correlation is estimated. With `historical` this is filtered
+    historical simulation.
 
     Parameters
     ----------
     filter : Filter
         For each asset.
+
+    References
+    ----------
+    Barone-Adesi, Giannopoulos and Vosper (1999), VaR without Correlations for Portfolios of Derivative Securities.
 
     Examples
     --------

@@ -45,6 +45,28 @@ class GEV(BatchModel):
 
     Blocks are counted back from the latest day. Days are taken as independent, so VaR is the block law's quantile
     at level ** block: loc + scale / xi * ((-block * log(level)) ** -xi - 1). `loc` is a loss.
+
+    Parameters
+    ----------
+    block : int
+        The number of days in a block. The window must hold eight blocks.
+    xi : float, optional
+        The shape. Above 0, the tail is a power law with the index 1 / xi.
+    loc, scale : float, optional
+        The location and the scale, in the units of the returns. One that is given is not estimated.
+
+    References
+    ----------
+    Embrechts, Klüppelberg and Mikosch (1997), Modelling Extremal Events for Insurance and Finance.
+
+    Examples
+    --------
+    >>> import backtest
+    >>> from strategies import GEV
+    >>> window = backtest.sample_returns()["S&P 500"].dropna()[-2000:]
+    >>> forecast = GEV().fit(window)
+    >>> round(forecast.var(0.99), 3), round(forecast.es(0.99), 3)
+    (0.023, 0.033)
     """
 
     _spec_name = "gev"

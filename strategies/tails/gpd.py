@@ -117,6 +117,32 @@ class GPD(BatchModel):
     n losses above u: VaR = u + scale / xi * ((k / (n (1 - level))) ** xi - 1), and
     ES = (VaR + scale - xi * u) / (1 - xi). `body=kernel` smooths the rest with a normal kernel. Where the
     excesses are too few or too tied for the likelihood's xi to be believed, their moments give xi and the scale.
+
+    Parameters
+    ----------
+    fraction : float, optional
+        The share of the window that lies in the tail, by default 0.1.
+    threshold : float, optional
+        The loss at which the tail begins, in place of `fraction`.
+    body : {"empirical", "kernel"}
+        The law below the threshold. Only a kernel gives the forecast a density.
+    xi, scale : float, optional
+        The shape and the scale of the tail. One that is given is not estimated.
+
+    References
+    ----------
+    McNeil and Frey (2000), Estimation of Tail-Related Risk Measures for Heteroscedastic Financial Time Series.
+
+    Hosking and Wallis (1987), Parameter and Quantile Estimation for the Generalized Pareto Distribution.
+
+    Examples
+    --------
+    >>> import backtest
+    >>> from strategies import GPD
+    >>> window = backtest.sample_returns()["S&P 500"].dropna()[-500:]
+    >>> forecast = GPD(fraction=0.08).fit(window)
+    >>> round(forecast.var(0.99), 3), round(forecast.es(0.99), 3)
+    (0.029, 0.035)
     """
 
     _spec_name = "gpd"

@@ -42,6 +42,31 @@ class Hill(BatchModel):
     With losses L[1] >= L[2] >= ..., Hill's 1 / alpha is the mean of log(L[i] / L[k+1]) over i up to k. Weissman's
     VaR = L[k+1] * (k / (n (1 - level))) ** (1 / alpha), and ES = VaR * alpha / (alpha - 1). `center=median` measures
     losses from the median. The other two estimate xi = 1 / alpha of either sign, with Dekkers and de Haan's quantiles.
+
+    Parameters
+    ----------
+    k : int or "auto"
+        The number of losses in the tail. "auto" chooses it by Guillou and Hall's rule.
+    center : {"none", "median"}
+        The point from which losses are measured.
+    method : {"hill", "pickands", "moment"}
+        The estimator.
+    alpha : float, optional
+        The tail index. If it is given, it is not estimated.
+
+    References
+    ----------
+    Hill (1975), A Simple General Approach to Inference about the Tail of a Distribution.
+
+    Guillou and Hall (2001), A Diagnostic for Selecting the Threshold in Extreme Value Analysis.
+
+    Examples
+    --------
+    >>> import backtest
+    >>> from strategies import Hill
+    >>> window = backtest.sample_returns()["S&P 500"].dropna()[-1000:]
+    >>> round(Hill(k=25).fit(window).params["alpha"], 1)
+    3.9
     """
 
     _spec_name = "hill"

@@ -22,6 +22,27 @@ class PowerLaw(BatchModel):
     -log((n + 1 - i) / (n + 1)) over ranks floor(0.95 n) to floor(0.99 n). Then
     VaR = L[floor(0.9 n)] * (0.1 / q) ** gamma, with q = (1 - level) * window / n.
     `level_among=losses` takes q = 1 - level, as the paper does: the law is then that of a losing day.
+
+    Parameters
+    ----------
+    level_among : {"days", "losses"}
+        Whether the level is a share of all days, as for every other model, or of the losing days.
+    alpha : float, optional
+        The tail index. If it is given, it is not estimated.
+
+    References
+    ----------
+    Champagnat, Deaconu, Lejay, Navet and Boukherouaa (2013), An Empirical Analysis of Heavy-Tails Behavior of Financial
+    Data: The Case for Power Laws.
+
+    Examples
+    --------
+    >>> import backtest
+    >>> from strategies import PowerLaw
+    >>> window = backtest.sample_returns()["S&P 500"].dropna()[-1000:]
+    >>> forecast = PowerLaw().fit(window)
+    >>> round(forecast.var(0.99), 3), round(forecast.es(0.99), 3)
+    (0.026, 0.04)
     """
 
     _spec_name = "power-law"

@@ -1,6 +1,6 @@
-"""The text form of a model: `[filter[(options)]+]model[(options)][@window]`. Nothing is evaluated."""
+"""The text form of a model: `[name=][filter[(options)]+]model[(options)][@window]`. Nothing is evaluated."""
 
-import difflib
+import copy
 import inspect
 import re
 from pathlib import Path
@@ -9,6 +9,7 @@ from typing import Any
 from strategies.composition.filtered import Filtered
 from strategies.composition.windowed import Windowed
 from strategies.contract import Filter, RiskModel, SpecError, is_model
+from strategies.contract.errors import did_you_mean
 from strategies.contract.labels import quoted
 from strategies.filters.standing import needs_a_model
 from strategies.text import plugins
@@ -17,25 +18,72 @@ from strategies.text.catalog import FILTERS, MODELS
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?(?=\s*[,)])"
 _QUOTED = r""""[^"]*"|'[^']*'"""
 _WORD = r"""[^\s()+,=@"']+"""
+_NAME = r"[^\W\d][\w .-]*"
 _CONSTANTS = {"true": True, "false": False}
 _MAX_BRACKETS = 100
+_ELSEWHERE = {  # what other packages and books call our models
+    **dict.fromkeys(("normal", "norm"), "gaussian"),
+    **dict.fromkeys(("t", "std"), "student-t"),
+    **dict.fromkeys(("evt", "pot"), "gpd"),
+    **dict.fromkeys(("gjrgarch", "tgarch", "tarch"), "gjr"),
+    "hs": "historical",
+    "fhs": "garch+historical",
+    "sgarch": "garch",
+    "riskmetrics": "ewma+gaussian(loc=0,scale=1)",
+}
 
 
 def from_spec(text: str, *, folder: str | Path | None = None) -> RiskModel:
     """Build a model from its text, such as `arma-garch+student-t(df=4)@1000`.
 
-    Plug-in files are looked for from `folder`, by default the working directory. Raises `SpecError`.
+    Parameters
+    ----------
+    text : str
+        `[filter[(options)]+]model[(options)][@window]`. A model of your own is written `file.py:Class`.
+    folder : path, optional
+        Where such files are looked for, by default the working directory.
+
+    Returns
+    -------
+    RiskModel
+        Its `label` is the text in its standard spelling.
+
+    Raises
+    ------
+    SpecError
+        If a name or an option is unknown, or a value is out of range.
+
+    Examples
+    --------
+    >>> from strategies import from_spec
+    >>> from_spec("gjr + student-t(df=4)").label
+    'gjr+student-t(df=4)'
     """
     parser = _Parser(text, Path(folder) if folder else None)
     try:
         if text.count("(") > _MAX_BRACKETS:
             raise SpecError("it has too many brackets")
-        model = parser.model()
+        name, model = parser.take(rf"{_NAME}="), parser.model()
         if parser.rest:
             raise parser.expected("the end")
+        return model if name is None else named(model, name[:-1].strip())
     except SpecError as error:
         raise SpecError(f"model {text!r}: {error}") from error.__cause__
-    return model
+
+
+def named(model: RiskModel, name: str) -> RiskModel:
+    """A copy of the model that has this label in all output."""
+    if not isinstance(name, str) or not re.fullmatch(_NAME, name) or name != name.strip():
+        raise SpecError(f"a model's name is a letter, and then letters, digits, spaces, dots, _ or -, not {name!r}")
+    if name.lower() in MODELS | FILTERS:
+        raise SpecError(
+            f"the name {name} is that of a built-in model, for which a reader would take it; choose another"
+        )
+    renamed = copy.copy(model)
+    vars(renamed).update(label=name, _is_named=True)
+    if renamed.label != name:
+        raise SpecError(f"{model.label} computes its own label, and cannot be given another")
+    return renamed
 
 
 def options_of(kind: type) -> dict[str, inspect.Parameter]:
@@ -105,8 +153,8 @@ class _Parser:
             return name, plugins.from_entry_point(installed[name])
         if name.endswith(".py"):
             raise SpecError(f"name the class too, as in {name}:MyModel")
-        close = difflib.get_close_matches(name.lower(), [*built_in, *installed], n=1)
-        hint = f"did you mean {close[0]}? " if close else ""
+        known = _ELSEWHERE.get(re.sub(r"[-_.]", "", name.lower()))
+        hint = f"did you mean {known}? " if known else did_you_mean(name.lower(), [*built_in, *installed])
         raise SpecError(f"there is no model {name!r}; {hint}`tailwalk models` lists them all")
 
     def options(self) -> tuple[list[Any], dict[str, Any]]:
@@ -148,7 +196,7 @@ def _build(name: str, kind: type, args: list[Any], options: dict[str, Any]) -> A
         for key in options:
             if key not in known:
                 has = f"its options are {', '.join(known)}" if known else "it has none"
-                raise SpecError(f"{name} has no option {key!r}; {has}")
+                raise SpecError(f"{name} has no option {key!r}; {did_you_mean(key, known)}{has}")
     if args and not kinds & {inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.POSITIONAL_OR_KEYWORD}:
         raise SpecError(f"{name} takes its options as key=value")
     try:

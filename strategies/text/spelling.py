@@ -51,7 +51,7 @@ def _readable(value: object) -> str:
 def spec_of(model: RiskModel) -> str | None:
     """The text from which `from_spec` builds the model, or None if there is none."""
     try:
-        return _spelt(model, _reference, _readable)
+        return f"{model.label}=" * ("_is_named" in vars(model)) + _spelt(model, _reference, _readable)
     except _Unspeakable:
         return None
 

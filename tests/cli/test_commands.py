@@ -24,6 +24,9 @@ def test_run_prints_a_readable_table_and_stores_the_run(tailwalk):
     models = ["--model", "gaussian", "--model", "arma-garch+student-t(df=4,method=moments)"]
     done = tailwalk("run", "names.csv", *models, "--window", 250, "--level", "99%", "--out", "out", "--no-report")
     assert done.code == 0
+    assert len(done.out.splitlines()) <= 24
+    assert done.out.split("\n\n")[-1].startswith("99%: ")
+    done = tailwalk("run", "names.csv", *models, "--window", 250, "--level", "99%", "--out", "out", "--detail")
     assert max(map(len, done.out.splitlines())) <= 100
     assert all(name in done.out for name in HOSTILE_NAMES)
     assert "read as prices" in done.err
@@ -133,6 +136,23 @@ def test_run_names_a_plugins_mistake(tailwalk, price_file, mistake, said):
     )
 
 
+def test_a_named_model_keeps_its_name_through_an_update_and_a_repeat(tailwalk):
+    prices().iloc[:-2].to_csv("prices.csv")
+    models = ["--model", "mine=average(gaussian,ewma+historical)", "--model", "average(gaussian,ewma+historical)"]
+    assert "mine" in tailwalk("run", "prices.csv", *models, "--window", 250, "--out", "out", "--no-report").out
+    prices().to_csv("prices.csv")
+    assert "mine" in tailwalk("update", "out").out
+    var = backtest.load("out").forecasts.pivot(index=["asset", "level", "date"], columns="model", values="var")
+    assert var["mine"].equals(var["average(gaussian,ewma+historical)"])
+    repeat_from_the_report(tailwalk, "out")
+
+
+def test_a_closed_pipe_is_not_blamed_on_a_model():
+    with subprocess.Popen([sys.executable, "-m", "backtest", "models"], stdout=-1, stderr=-1) as process:
+        process.stdout.close()
+        assert process.stderr.read() == b""
+
+
 def test_models_lists_them_all(tailwalk):
     starts = {line.split()[0] for line in tailwalk("models").out.splitlines() if line}
     assert starts >= {*MODELS, *FILTERS}
@@ -144,6 +164,10 @@ def test_models_lists_them_all(tailwalk):
         ("run missing.csv --out out", "missing.csv: there is no such file"),
         ("run prices.csv --out out --level 0.01", "did you mean 0.99"),
         ("run prices.csv --out out --model gpd(", "expected"),
+        ("run prices.csv --out out --model egrch+gpd", "did you mean egarch"),
+        ("run prices.csv --out out --model egarch", "egarch+"),
+        ("run prices.csv --out out --model gpd(fracton=0.2)", "did you mean fraction"),
+        ("run prices.csv --out out --model a=gpd --model a=hill", "given twice"),
         ("run prices.csv --out out --asset Z", "no asset 'Z'"),
         ("run prices.csv --out out", "nothing to forecast"),
         ("run prices.csv --out .", "not a Tailwalk run"),

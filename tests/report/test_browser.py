@@ -1,30 +1,115 @@
+import io
 import os
+import re
 import shutil
 
 import pytest
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
+from pypdf import PdfReader
 
 import backtest
 from tests.support import HOSTILE_NAMES
 
 
 @pytest.fixture(scope="module")
-def opened(stored):
-    """The page, and everything that it logged or asked for."""
+def visit():
+    """Opens a page, and gives it with everything that it logs or asks for."""
     chromium = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
     if not chromium and not os.environ.get("TAILWALK_NEEDS_BROWSER"):
         pytest.skip("needs Chromium on the PATH")
-    url, heard = backtest.write_report(stored, assets=["<b>x</b>"]).as_uri(), []
     with sync_playwright() as playwright:
         # The browser's own background traffic is no concern of the page's, and gets no address.
         browser = playwright.chromium.launch(executable_path=chromium, args=["--host-resolver-rules=MAP * ~NOTFOUND"])
-        page = browser.new_page()
-        page.on("console", lambda message: heard.append(message.text))
-        page.on("pageerror", heard.append)
-        page.on("request", lambda request: request.url.startswith((url, "data:")) or heard.append(request.url))
-        page.goto(url)
-        yield page, heard
+
+        def opened(path):
+            page, url, heard = browser.new_page(timezone_id="America/New_York"), path.as_uri(), []
+            page.on("console", lambda message: heard.append(message.text))
+            page.on("pageerror", heard.append)
+            page.on("request", lambda request: request.url.startswith((url, "data:")) or heard.append(request.url))
+            page.goto(url)
+            page.wait_for_selector("#asset-chart .plot[data-chart]")
+            return page, heard
+
+        yield opened
         browser.close()
+
+
+@pytest.fixture(scope="module")
+def opened(stored, visit):
+    return visit(backtest.write_report(stored, assets=["<b>x</b>"]))
+
+
+@pytest.fixture(scope="module")
+def crisis(tmp_path_factory, visit):
+    folder, returns = tmp_path_factory.mktemp("crisis"), backtest.sample_returns()["2007":"2009"]
+    models = {"plain": "gaussian", "past": "historical"}
+    result = backtest.run(returns[["S&P 500", "WTI"]], models, window=250, horizons=[1, 5], out=folder)
+    return result, *visit(folder / "report.html")
+
+
+def zoom_to(page, first, last):
+    for end, day in zip(page.locator("#asset-chart .period input").all(), (first, last), strict=True):
+        end.fill(day)
+
+
+def point_at_the_middle(page):
+    area = page.locator("#asset-chart .nsewdrag")
+    area.hover(position={"x": 5, "y": 5}, force=True)
+    area.hover(force=True)
+    return page.locator("#asset-chart .hoverlayer")
+
+
+def test_dragging_zooms_in_and_the_button_zooms_out(crisis):
+    page = crisis[1]
+    first, last = page.locator("#asset-chart .period input").all()
+    whole, area = (first.input_value(), last.input_value()), page.locator("#asset-chart .nsewdrag")
+    size = area.bounding_box()
+    begin, end = ({"x": share * size["width"], "y": size["height"] / 2} for share in (0.25, 0.5))
+    area.drag_to(area, source_position=begin, target_position=end, force=True)
+    expect(first).to_have_value(re.compile("2008-0[67]"))  # of the two years 2008 and 2009
+    expect(last).to_have_value(re.compile("2008-12|2009-01"))
+    page.get_by_role("button", name="All days").first.click()
+    expect(first).to_have_value(whole[0])
+    expect(last).to_have_value(whole[1])
+
+
+@pytest.mark.parametrize(("asset", "level", "horizon"), [("S&P 500", 0.99, 1), ("WTI", 0.975, 1), ("WTI", 0.99, 5)])
+def test_the_pointer_reads_the_stored_forecast_of_what_is_chosen(crisis, asset, level, horizon):
+    result, page, _ = crisis
+    page.select_option("[data-chooses=asset]", label=asset)
+    page.select_option("[data-chooses=level]", str(level))
+    page.select_option("[data-chooses=horizon]", str(horizon))
+    zoom_to(page, "2008-10-13", "2008-10-17")
+    for box in page.locator("#asset-chart .models input").all():
+        box.check()
+    label = point_at_the_middle(page)
+    expect(label).to_contain_text("2008-10-15")
+    rows = result.forecasts[result.forecasts["date"] == "2008-10-15"]
+    rows = rows.query("asset == @asset and level == @level and horizon == @horizon")
+    assert len(rows) == 2
+    for row in rows.itertuples():
+        for name, figure in (("Realised", row.realized), (f"VaR, {row.model}", row.var), (f"ES, {row.model}", row.es)):
+            expect(label).to_contain_text(f"{name} : {figure:.4g}")
+    expect(page.locator(".answer:visible h2")).to_have_text([re.compile(f"At {100 * level:g}%")])
+
+
+def test_a_model_is_switched_off_and_another_view_chosen(crisis):
+    page = crisis[1]
+    chart = page.locator("#asset-chart")
+    zoom_to(page, "2008-10-13", "2008-10-17")
+    chart.get_by_label("past").check()
+    chart.get_by_label("plain").uncheck()
+    expect(point_at_the_middle(page)).to_contain_text("VaR, past")
+    expect(point_at_the_middle(page)).not_to_contain_text("plain")
+    chart.locator(".menu").select_option("Exceedances so far")
+    expect(chart.locator(".plot")).to_have_attribute("data-chart", "Exceedances so far")
+    expect(chart.locator(".period input").first).to_have_value("2008-10-13")
+
+
+def test_the_printed_page_has_the_chart_and_the_folded_tests(crisis):
+    text = " ".join(each.extract_text() for each in PdfReader(io.BytesIO(crisis[1].pdf())).pages)
+    assert "Oct 1" in text
+    assert "Kupiec" in text
 
 
 def column(table, heading):
@@ -33,7 +118,7 @@ def column(table, heading):
 
 
 def test_a_table_sorts_by_number_both_ways(opened):
-    table = opened[0].locator("#all ~ .table").first
+    table = opened[0].locator("#all ~ .view:visible .table").first
     before = [int(cell) for cell in column(table, "Hits")]
     assert before != sorted(before)
     for descending in (False, True):
@@ -42,16 +127,16 @@ def test_a_table_sorts_by_number_both_ways(opened):
 
 
 def test_a_table_filters(opened):
-    table = opened[0].locator("#all ~ .table").first
+    table = opened[0].locator("#all ~ .view:visible .table").first
     table.get_by_role("searchbox").fill("btc garch")
-    assert column(table, "Asset") == ["BTC/USDT"] * 2
+    assert column(table, "Asset") == ["BTC/USDT"]
     table.get_by_role("searchbox").fill("")
-    assert len(column(table, "Asset")) == 36
+    assert len(column(table, "Asset")) == 18
 
 
 def test_names_stay_text(opened):
     page = opened[0]
-    assert set(column(page.locator("#all ~ .table").first, "Asset")) > set(HOSTILE_NAMES)
+    assert set(column(page.locator("#all ~ .view:visible .table").first, "Asset")) > set(HOSTILE_NAMES)
     assert (page.title(), page.locator("b").count()) == ("VaR and ES backtest", 0)
 
 
@@ -59,9 +144,13 @@ def test_names_stay_text(opened):
 def test_nothing_overflows_and_every_figure_draws(opened, width):
     page = opened[0]
     page.set_viewport_size({"width": width, "height": 800})
-    assert page.evaluate("document.documentElement.scrollWidth") <= width
-    assert min(page.evaluate("[...document.images].map(each => each.naturalWidth)")) > 0
+    page.wait_for_function(f"() => document.documentElement.scrollWidth <= {width}", timeout=5000)
+    for chart in page.locator(".explorer").all():
+        for name in chart.locator(".menu option").all_inner_texts():
+            chart.locator(".menu").select_option(name)
+            expect(chart.locator(".plot")).to_have_attribute("data-chart", name)
+            assert chart.locator(".trace").count() > 0
 
 
-def test_no_console_errors_and_no_network_requests(opened):
-    assert opened[1] == []
+def test_no_console_errors_and_no_network_requests(opened, crisis):
+    assert opened[1] + crisis[2] == []

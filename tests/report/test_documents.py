@@ -94,7 +94,7 @@ def test_the_findings_name_a_clear_winner_and_what_went_wrong():
     (found,) = findings(result)
     assert found.passing == "ewma+gpd passes."
     assert found.best == "ewma+gpd has the lowest quantile loss, and its lead over every other model is significant."
-    assert found.faults["gaussian(scale=0.003)"].startswith("too many exceedances")
+    assert next(iter(found.faults["gaussian(scale=0.003)"])) == "too many exceedances"
 
 
 def test_the_findings_claim_no_lead_on_a_month_of_forecasts():

@@ -23,6 +23,34 @@ class Stable(BatchModel):
 
     Parameters are those of S1: log cf(t) = i loc t - |scale t|^alpha (1 - i beta sign(t) tan(pi alpha / 2)).
     alpha runs from 0.5 to 2. ES is Stoyanov's integral, and infinite from alpha = 1 down.
+
+    Parameters
+    ----------
+    alpha : float, optional
+        The tail index. At 2 the law is normal.
+    beta : float, optional
+        The skew, from -1 to 1.
+    scale, loc : float, optional
+        The scale and the location, in the units of the returns. One that is given is not estimated.
+    method : {"mle", "mcculloch", "koutrouvelis"}
+        The estimator.
+
+    References
+    ----------
+    McCulloch (1986), Simple Consistent Estimators of Stable Distribution Parameters.
+
+    Koutrouvelis (1980), Regression-Type Estimation of the Parameters of Stable Laws.
+
+    Stoyanov, Samorodnitsky, Rachev and Ortobelli (2006), Computing the Portfolio Conditional Value-at-Risk in the
+    Alpha-Stable Case.
+
+    Examples
+    --------
+    >>> import backtest
+    >>> from strategies import Stable
+    >>> window = backtest.sample_returns()["S&P 500"].dropna()[-1000:]
+    >>> round(Stable().fit(window).params["alpha"], 1)
+    1.4
     """
 
     _spec_name = "stable"

@@ -110,6 +110,28 @@ class TemperedStable(BatchModel):
 
     Its jumps have the density C exp(-lambda |z|) / |z|^(1 + alpha), with lambda_plus for rises and lambda_minus for
     falls, and C such that z has variance 1. So `loc` is the mean and `scale` the standard deviation.
+
+    Parameters
+    ----------
+    alpha : float, optional
+        The index of the small jumps, as in a stable law.
+    lambda_plus, lambda_minus : float, optional
+        How fast large rises and large falls become rare.
+    loc, scale : float, optional
+        The location and the scale, in the units of the returns. One that is given is not estimated.
+
+    References
+    ----------
+    Guner, Mitov and Racheva-Yotova (2012), Fat-Tailed Models for Risk Estimation.
+
+    Examples
+    --------
+    >>> import backtest
+    >>> from strategies import TemperedStable
+    >>> window = backtest.sample_returns()["S&P 500"].dropna()[-1000:]
+    >>> forecast = TemperedStable().fit(window)
+    >>> round(forecast.var(0.99), 3), round(forecast.es(0.99), 3)
+    (0.025, 0.033)
     """
 
     _spec_name = "tempered-stable"

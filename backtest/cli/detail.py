@@ -1,15 +1,14 @@
-"""A run's summaries in the terminal, within 100 columns."""
+"""What `--detail` adds in the terminal: a table for each asset and level, within 100 columns."""
 
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from backtest import formats as fmt
-from backtest.cli.console import say, show_notes, show_path, show_table
+from backtest.cli.console import say, show_table
 from backtest.engine.result import Result, table_of
 from backtest.evaluation.questions import Fault
-from backtest.report.findings import findings, forecast_notes, settings_line
+from backtest.report.findings import noun_of
 from backtest.report.selection import at, views_of
 from backtest.series import day_text
 
@@ -75,9 +74,12 @@ def _across(rows: pd.DataFrame) -> None:
     show_table(["model", "forecasts", "failed", "hits", "rate", "covers", "passed", "rank", "loss"], table)
 
 
-def _basel(table: pd.DataFrame) -> None:
+def show_basel(table: pd.DataFrame) -> None:
+    if table.empty:
+        return
     several = table["model"].nunique() > 1
-    say(f"\nBasel, the last 250 days at {fmt.level(table['level'].iloc[0])}", bold=True)
+    level = fmt.level(table["level"].iloc[0])
+    say(f"\nBasel, the last 250 days at {level}, with the capital multipliers of 1996 and of FRTB", bold=True)
     rows = [
         [
             f"{row.asset}, {row.model}" if several else row.asset,
@@ -86,20 +88,16 @@ def _basel(table: pd.DataFrame) -> None:
             *map(fmt.fixed, (row.multiplier_1996, row.multiplier_frtb)),
             *map(fmt.text, (row.zone, row.desk_test, row.pla_zone)),
         ]
-        for row in table.itertuples()
+        for row in table[:_MOST_ROWS].itertuples()
     ]
     headings = ["desk", "to", "days", "exceptions", "missing", "1996", "FRTB", "zone", "desk test", "attribution"]
     show_table(headings, rows)
 
 
-def show_run(result: Result, folder: Path) -> None:
-    summary, views = result.summary, views_of(result)
+def show_detail(result: Result) -> None:
+    summary, views, noun = result.summary, views_of(result), noun_of(result.manifest)
     assets, models = summary["asset"].nunique(), summary["model"].nunique()
-    say(settings_line(result.manifest))
     by, label = ("asset", "model") if assets <= models else ("model", "asset")
-    noun = (
-        "desk" if result.manifest["command"] == "validate" else "portfolio" if result.manifest["holdings"] else "asset"
-    )
     for view in views if len(summary) <= _MOST_ROWS else ():
         for level, at_level in view.summary.groupby("level"):
             for name, rows in at_level.groupby(by, sort=False):
@@ -110,14 +108,5 @@ def show_run(result: Result, folder: Path) -> None:
             say(f"\nAcross {fmt.counted(assets, noun)} at {at(view, level)} {target}", bold=True)
             _across(rows)
     say(f"\n{_LEGEND} {_LEGEND_ACROSS if assets * models > 1 else ''}\n")
-    show_notes(forecast_notes(result))
-    for finding in (each for view in views for each in findings(view)):
-        say(" ".join(filter(None, [f"{finding.label}:", finding.passing, finding.caveats, finding.best])))
-    if result.manifest["command"] == "validate" and 0 < len(result.basel) <= _MOST_ROWS:
-        _basel(result.basel)
-    if result.manifest["holdings"]:
-        say("Currencies are not converted, and options are not repriced. contributions.csv splits tomorrow's risk.")
     if len(summary) > _MOST_ROWS:
         say("The rows for each asset are in summary.csv.")
-    report = Path(folder) / "report.html"
-    show_path(f"\nStored in {folder}" + (f"; open {report}" if report.exists() else ""))

@@ -1,0 +1,42 @@
+"""The keywords of the public functions. A wrong one is answered with the one that was probably meant."""
+
+import difflib
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import fields
+from functools import wraps
+from typing import ParamSpec, TypeVar
+
+from backtest.data.options import ReadOptions
+from backtest.errors import InputError
+
+Arguments = ParamSpec("Arguments")
+Returned = TypeVar("Returned")
+READING = [each.name for each in fields(ReadOptions) if each.name != "assets"]
+
+
+class KeywordError(InputError, TypeError):
+    """It is a TypeError too, as Python's own would be."""
+
+
+def with_hints(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
+    """A function with `**reading` takes all of the reader's keywords, also those that it does not name."""
+    known = list(inspect.signature(function).parameters)
+    if "reading" in known:
+        known = list(dict.fromkeys([*known[:-1], *READING]))
+
+    @wraps(function)
+    def checked(*args: Arguments.args, **keywords: Arguments.kwargs) -> Returned:
+        for name in keywords:
+            if name not in known:
+                close = difflib.get_close_matches(name, known, n=1)
+                hint = f"did you mean {close[0]}?" if close else f"it has {', '.join(known)}"
+                raise KeywordError(f"{function.__name__} has no keyword {name!r}; {hint}")
+        return function(*args, **keywords)
+
+    return checked
+
+
+def reading_among(arguments: Mapping[str, object]) -> dict[str, object]:
+    """Those of a function's `locals()` that are keywords of the reader, and were given."""
+    return {name: arguments[name] for name in READING if arguments.get(name) is not None}
