@@ -6,13 +6,11 @@
 from backtest.evaluation.basel import (
     Attribution,
     DeskTest,
-    StressedPeriod,
     TrafficLight,
     desk_test,
     exception_register,
     pnl_attribution,
     rolling_traffic_light,
-    stressed_period,
     traffic_light,
 )
 from backtest.evaluation.coverage import Interval, binomial, clopper_pearson, exceedances, kupiec
@@ -31,6 +29,7 @@ from backtest.evaluation.shortfall import (
     mcneil_frey,
     nolde_ziegel,
 )
+from backtest.evaluation.stress import StressedPeriod, stressed_period
 from backtest.evaluation.verdicts import Verdict, verdict
 
 __all__ = [

@@ -13,6 +13,7 @@ from backtest.conventions import is_exceedance
 from backtest.evaluation import basel
 from backtest.evaluation.outcome import Floats, Hits, tail_probability
 from backtest.evaluation.overlap import count_tails
+from backtest.evaluation.stress import StressedPeriod, stressed_period
 
 CAPITAL_DAYS = 10
 NO_PNL = "no P&L"  # the status of a day that is over, and has no figure
@@ -104,12 +105,12 @@ def regulatory_level(levels: Any) -> float:
     return 0.99 if 0.99 in levels else max(levels)
 
 
-def stressed_over_ten_days(track: Track) -> basel.StressedPeriod | None:
+def stressed_over_ten_days(track: Track) -> StressedPeriod | None:
     """On the overlapping sums of ten days' P&L, since FRTB lets no ES be scaled up from one day."""
     if (periods := len(track.dates) - CAPITAL_DAYS + 1) < basel.YEAR:
         return None
     sums = sum(track.realized[k : k + periods] for k in range(CAPITAL_DAYS))
-    found = basel.stressed_period(np.asarray(sums))
+    found = stressed_period(np.asarray(sums))
     return found and replace(found, start=track.dates[found.start], end=track.dates[found.end + CAPITAL_DAYS - 1])
 
 
@@ -126,7 +127,7 @@ def basel_row(levels: dict[float, Track]) -> dict[str, Any]:
         desk = basel.desk_test(track.realized, track.var, levels[0.975].var, hypothetical_pnl=track.hypothetical)
     if track.hypothetical is not None and track.risk_theoretical is not None:
         attribution = basel.pnl_attribution(track.hypothetical, track.risk_theoretical)
-    stressed = basel.stressed_period(track.dated(track.realized))
+    stressed = stressed_period(track.dated(track.realized))
     no_date = np.datetime64("NaT", "us") if track.dates.dtype.kind == "M" else nan
     return {
         "level": level,

@@ -16,6 +16,7 @@ from backtest.report.selection import units
 
 _WHO = {"asset": "Asset", "model": "Model"}
 _SUMMARY = _WHO | {
+    "verdict": "Verdict",
     "observations": "Days",
     "failed_fits": "Failed",
     "warned_days": "Warned",
@@ -27,7 +28,6 @@ _SUMMARY = _WHO | {
     "zone": "Zone",
     "rank": "Rank",
     **COSTS,
-    "verdict": "Verdict",
     "failed_on": "Failed on",
     "reason": "Reason",
 }

@@ -21,13 +21,12 @@ _MOST_NOISE = 0.25  # of the usual day's move
 @dataclass(frozen=True, eq=False)
 class Match:
     """`series` is the stored one with the new days. After a revision it has the download's values where there are
-    any, and `revision` names the days. `rounded` says that some values differ, but only as rounding would make them.
+    any, and `revision` names the days.
     """
 
     series: Series
     new_days: int
     revision: str | None = None
-    rounded: bool = False
 
 
 def _rounding(series: Series) -> NDArray[np.float32]:
@@ -103,6 +102,6 @@ def match(stored: Series, download: Series) -> Match:
     differences, moves = np.abs(now.values - before.values), np.abs(stored.values[stored.values != 0])
     differs = differences > _tolerance(before, now, differences, float(np.median(moves)) if len(moves) else 0.0)
     if not differs.any() and len(old.dates) == len(fresh.dates) == len(now.dates):
-        return Match(_joined(stored, new), len(new.dates), rounded=bool(differences.any()))
+        return Match(_joined(stored, new), len(new.dates))
     revised = _joined(stored.rows(stored.dates < first), fresh, stored.rows(stored.dates > last), new)
     return Match(revised, len(new.dates), _revision(old, fresh, now.rows(differs), before.values[differs]))
