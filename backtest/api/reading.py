@@ -39,7 +39,7 @@ def read_returns(
         The assets to read, by default all.
     column : str or int, optional
         The column to read, by its heading or position.
-    kind : {"prices", "returns", "log-returns", "levels", "values", "log-values"}, optional
+    kind : "prices", "returns", "log-returns", "levels", "values" or "log-values", optional
         What the numbers are. "returns" are simple ones, and of "levels" the daily changes are taken.
     percent : bool
         Whether the returns are in percent.
@@ -51,7 +51,7 @@ def read_returns(
         Which sheet of a workbook, and which of several tables, by name or position.
     date_format : str, optional
         "dmy", "mdy", "ymd", "roc" for Taiwanese years, or a pattern such as "%d.%m.%Y".
-    decimal : {".", ","}, optional
+    decimal : "." or ",", optional
         The decimal mark, where the file leaves it open.
     encoding : str, optional
         The encoding of the text, such as "cp1252".
@@ -107,7 +107,7 @@ def inspect(
         The assets to read, by default all.
     column : str or int, optional
         The column to read, by its heading or position.
-    kind : {"prices", "returns", "log-returns", "levels", "values", "log-values"}, optional
+    kind : "prices", "returns", "log-returns", "levels", "values" or "log-values", optional
         What the numbers are. "returns" are simple ones, and of "levels" the daily changes are taken.
     percent : bool
         Whether the returns are in percent.
@@ -119,7 +119,7 @@ def inspect(
         Which sheet of a workbook, and which of several tables, by name or position.
     date_format : str, optional
         "dmy", "mdy", "ymd", "roc" for Taiwanese years, or a pattern such as "%d.%m.%Y".
-    decimal : {".", ","}, optional
+    decimal : "." or ",", optional
         The decimal mark, where the file leaves it open.
     encoding : str, optional
         The encoding of the text, such as "cp1252".

@@ -100,7 +100,7 @@ def run(
         "upper" takes a rise for the loss, as for a short position.
     confidence : float
         The confidence of the interval around each rate of exceedances.
-    kind : {"prices", "returns", "log-returns", "levels", "values", "log-values"}, optional
+    kind : "prices", "returns", "log-returns", "levels", "values" or "log-values", optional
         What the numbers are. "returns" are simple ones, and of "levels" the daily changes are taken.
     weights, positions : dict, Series, DataFrame or path, optional
         Walk portfolios of these assets. Weights are shares of net assets, or "equal"; positions are numbers of units. A

@@ -115,7 +115,7 @@ def update(
         Models of the run that its manifest cannot build again, such as a class defined in a notebook.
     inputs, weights, positions : optional
         As for `run`, with the new days. Those that the run read from files are read again by default.
-    on_change : {"keep", "recompute"}, optional
+    on_change : "keep" or "recompute", optional
         What to do if past data has been revised, or a model no longer gives its stored forecasts. "keep" leaves those
         forecasts as they are, and "recompute" replaces them. By default nothing is changed, and `ChangedError` says
         what differs.

@@ -93,7 +93,7 @@ def write_report(
         A folder that `run`, `validate` or `update` has written.
     regulatory : bool
         Write `regulatory.pdf` instead.
-    rules : {"basel", "ucits", "sec-18f-4"}, optional
+    rules : "basel", "ucits" or "sec-18f-4", optional
         The rules of the PDF, by default Basel's. The fund rules also write `limits.csv`.
     excel : bool
         Write `report.xlsx`, in place of the page or beside the PDF.

@@ -15,9 +15,9 @@ from backtest.report.provenance import command_line, named_models, versions_line
 from backtest.report.selection import labels, pick_level, style_of, views_of
 from backtest.series import day_text
 
-# plotly.js takes 5 MB, and these keep the whole page under 15.
+_MOST_BYTES = 14_900_000  # plotly.js takes a third of them, and the next two limits a third each
 _MOST_ROWS = 4200  # of a long table, over all levels and horizons
-_MOST_CHART_BYTES = 6_500_000
+_MOST_CHART_BYTES = 5_400_000
 _MOST_CHARTED = 30  # assets
 _FIRST_DRAWN = 2  # models, since more lines than that hide one another
 
@@ -60,10 +60,9 @@ def _charted(result: Result, named: list[str] | None) -> dict[str, str]:
     for asset in named or _by_need(result)[:_MOST_CHARTED]:
         text = charts.packed(asset_charts.charts_of(result, asset))
         if found and not named and len(text) + sum(map(len, found.values())) > _MOST_CHART_BYTES:
-            return found
+            break
         found[asset] = text
-    is_whole = not named and len(found) == len(assets_of(result))
-    return {asset: found[asset] for asset in assets_of(result)} if is_whole else found
+    return found
 
 
 def _view(result: Result, finding: Finding, long: LongTables) -> View:
@@ -87,7 +86,20 @@ def _asset_part(asset: str, views: list[View], has_holdings: bool) -> AssetPart:
 
 
 def render_page(result: Result, assets: list[str] | None) -> str:
-    manifest, summary, charted = result.manifest, result.summary, _charted(result, assets)
+    """Assets that are named all get their charts, however large that makes the page."""
+    charted = _charted(result, assets)
+    is_whole = not assets and len(charted) == len(assets_of(result))
+    page = _page(result, {asset: charted[asset] for asset in assets_of(result)} if is_whole else charted)
+    excess = len(page.encode()) - _MOST_BYTES
+    if assets or excess <= 0:
+        return page
+    while excess > 0 and len(charted) > 1:  # long names, or a portfolio's tables, have taken the room
+        excess -= len(charted.popitem()[1])
+    return _page(result, charted)
+
+
+def _page(result: Result, charted: dict[str, str]) -> str:
+    manifest, summary = result.manifest, result.summary
     levels, horizons = manifest["settings"]["levels"], manifest["settings"]["horizons"]
     colors = {model: style_of(result, model)["color"] for model in labels(result)}
     links = {asset: f"asset-{k}" for k, asset in enumerate(charted)}

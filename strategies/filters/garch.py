@@ -181,7 +181,7 @@ class ArmaGarch(JointFilter):
     ----------
     p, q : int
         The orders of the autoregression and of the moving average, each from 0 to 5.
-    dist : {"normal", "t", "skewt"}, optional
+    dist : "normal", "t" or "skewt", optional
         The law of the errors, estimated jointly. Once it is named, the filter is a model on its own too.
 
     References
@@ -236,7 +236,7 @@ class Garch(_WithInput):
 
     Parameters
     ----------
-    dist : {"normal", "t", "skewt"}, optional
+    dist : "normal", "t" or "skewt", optional
         The law of the errors, estimated jointly. Once it is named, the filter is a model on its own too.
     x : str, optional
         The name of an input that is a volatility, such as the VIX.
@@ -270,7 +270,7 @@ class GJR(_WithInput):
 
     Parameters
     ----------
-    dist : {"normal", "t", "skewt"}, optional
+    dist : "normal", "t" or "skewt", optional
         The law of the errors, estimated jointly. Once it is named, the filter is a model on its own too.
     x : str, optional
         The name of an input that is a volatility, such as the VIX.

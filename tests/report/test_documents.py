@@ -107,3 +107,11 @@ def test_exports_escape_names(stored):
     assert r"| S\&P\_5\|00 \<b> | 1.23% | <0.001 |" in report.to_markdown(table)
     assert r"S\&P\_5$|$00 $<$b$>$ & 1.23\% & $<$0.001 \\" in report.to_latex(table)
     assert "garch+student-t" in backtest.load(stored)._repr_html_()
+
+
+def test_a_page_that_would_be_too_large_has_fewer_charts_and_says_so(stored, monkeypatch):
+    whole = backtest.write_report(stored).read_bytes()
+    monkeypatch.setattr("backtest.report.page._MOST_BYTES", len(whole) - 50_000)
+    cut = backtest.write_report(stored).read_bytes()
+    assert len(cut) <= len(whole) - 50_000
+    assert (b"For any of the other" in whole, b"For any of the other" in cut) == (False, True)
