@@ -84,8 +84,9 @@ def fit(
         "upper" takes a rise for the loss, as for a short position.
     start, end : date, optional
         The first and the last day of the sample.
-    kind : "prices", "returns", "log-returns", "levels", "values" or "log-values", optional
-        What the numbers are. "returns" are simple ones, and of "levels" the daily changes are taken.
+    kind : str, optional
+        What the numbers are: "prices", "returns" (simple ones), "log-returns", "levels" (whose daily changes are
+        taken), "values" or "log-values".
     inputs : mapping, optional
         For models that declare them, by name: a Series for all assets, a DataFrame with a column for each, or a file. A
         frame from `read_returns` brings its file's own open, high, low, close and volume with it.

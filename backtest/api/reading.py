@@ -39,8 +39,9 @@ def read_returns(
         The assets to read, by default all.
     column : str or int, optional
         The column to read, by its heading or position.
-    kind : "prices", "returns", "log-returns", "levels", "values" or "log-values", optional
-        What the numbers are. "returns" are simple ones, and of "levels" the daily changes are taken.
+    kind : str, optional
+        What the numbers are: "prices", "returns" (simple ones), "log-returns", "levels" (whose daily changes are
+        taken), "values" or "log-values".
     percent : bool
         Whether the returns are in percent.
     drop_zeros : bool
@@ -107,8 +108,9 @@ def inspect(
         The assets to read, by default all.
     column : str or int, optional
         The column to read, by its heading or position.
-    kind : "prices", "returns", "log-returns", "levels", "values" or "log-values", optional
-        What the numbers are. "returns" are simple ones, and of "levels" the daily changes are taken.
+    kind : str, optional
+        What the numbers are: "prices", "returns" (simple ones), "log-returns", "levels" (whose daily changes are
+        taken), "values" or "log-values".
     percent : bool
         Whether the returns are in percent.
     drop_zeros : bool

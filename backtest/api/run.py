@@ -100,8 +100,9 @@ def run(
         "upper" takes a rise for the loss, as for a short position.
     confidence : float
         The confidence of the interval around each rate of exceedances.
-    kind : "prices", "returns", "log-returns", "levels", "values" or "log-values", optional
-        What the numbers are. "returns" are simple ones, and of "levels" the daily changes are taken.
+    kind : str, optional
+        What the numbers are: "prices", "returns" (simple ones), "log-returns", "levels" (whose daily changes are
+        taken), "values" or "log-values".
     weights, positions : dict, Series, DataFrame or path, optional
         Walk portfolios of these assets. Weights are shares of net assets, or "equal"; positions are numbers of units. A
         frame has dates by assets, or the columns of a file.
