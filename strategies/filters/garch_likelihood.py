@@ -292,7 +292,6 @@ def _joined(active: Indices, waiting: Indices, first: int, more: int) -> Indices
     return both
 
 
-@kernel
 def climb(
     data: Singles,
     x: Singles,
@@ -303,14 +302,13 @@ def climb(
     scoring_steps: int,
     shape: tuple[Shape, Shape, Shape, Shape, Shape],
 ) -> tuple[Array, Array, Mask]:
-    """Each window's best of its rival searches, with normal errors and orders up to 1, and without Python.
+    """Each window's best of its rival searches, with normal errors and orders up to 1, with no step taken in Python.
 
-    The rivals climb in single precision, which has twice the lanes, and the best goes on in double precision.
+    The rivals climb in single precision, which has twice the lanes, and the best goes on in double precision. This
+    is no kernel itself, since that would compile both ascents once more.
     """
     search, count = optimise.begin(start, low, high), len(data)
-    starts = np.empty((count, len(start) // count), np.intp)
-    for row in range(len(start)):
-        starts[row % count, row // count] = row
+    starts = np.arange(len(start), dtype=np.intp).reshape(-1, count).T.copy()
     _ascend(search, starts, data, x, np.float32(0), optimise.ROUGHLY, scoring_steps, shape)
     leaders = optimise.leaders(search, count)
     if tolerance < optimise.ROUGHLY:

@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -190,8 +191,13 @@ def test_a_stopped_command_goes_on_where_it_was(tmp_path, monkeypatch, stop, cod
         process.send_signal(signal.SIGCONT)
         assert b"Traceback" not in process.communicate()[1]
     assert process.returncode == code
-    left = psutil.wait_procs(workers, timeout=5)[1]
-    assert workers and all(each.status() == psutil.STATUS_ZOMBIE for each in left)
+    assert workers
+    patience = time.monotonic() + 5
+    for worker in workers:
+        with suppress(psutil.NoSuchProcess):
+            while worker.status() != psutil.STATUS_ZOMBIE:  # as an orphan stays, where nothing reaps it
+                assert time.monotonic() < patience
+                time.sleep(0.05)
     result, computed = walk("out", returns, "slow.py:Slow")
     assert 0 < computed < 800
     assert result.forecasts["var"].tolist() == walk(None, returns, "gaussian")[0].forecasts["var"].tolist()

@@ -84,7 +84,7 @@ def test_refits_are_counted_from_the_first_full_window_whatever_the_start():
 
 @pytest.mark.parametrize("refit_every", [1, 7])
 def test_expanding_assets_get_the_same_forecasts_together_as_alone(refit_every):
-    returns = panel(130, "ABC")
+    returns = panel(120, "ABC")
     returns.iloc[:9, 1] = returns.iloc[-4:, 2] = np.nan
     outside = returns.abs() + 0.01
     settings = {"window": 100, "expanding": True, "refit_every": refit_every, "horizons": [1, 3], "levels": 0.95}

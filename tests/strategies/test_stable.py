@@ -1,3 +1,5 @@
+from functools import cache
+
 import mpmath
 import numpy as np
 import pandas as pd
@@ -38,12 +40,14 @@ def test_between_its_points_against_the_inverted_characteristic_function(seed):
     x, weight = -law.var(1 - tail), 1 - 1j * beta * np.tan(np.pi * alpha / 2)
     ray = mpmath.expj(-np.sign(x) * 0.12)  # off the real axis the integrands die away in place of oscillating
 
-    def along_ray(integrand):
-        def at(r):
-            t = r * ray
-            return integrand(t, mpmath.expm1(-weight * t**alpha)) * mpmath.exp(-1j * t * x) * ray
+    @cache
+    def shared(r):
+        t = r * ray
+        return t, mpmath.expm1(-weight * t**alpha) * mpmath.exp(-1j * t * x) * ray
 
-        return complex(mpmath.quad(at, [0, *np.geomspace(0.01, 400, 14) / abs(x)])) / np.pi
+    def along_ray(integrand):
+        edges = [0, *np.geomspace(0.01, 400, 14) / abs(x)]
+        return complex(mpmath.quad(lambda r: integrand(*shared(r)), edges)) / np.pi
 
     assert x < 0
     density, chance = along_ray(lambda t, cf: cf).real, -along_ray(lambda t, cf: cf / t).imag

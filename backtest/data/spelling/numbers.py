@@ -14,7 +14,7 @@ from backtest.errors import InputError
 
 _MISSING = (
     r"(?i)^(|null|none|nan|na|nat|nd|nc|n[./]\s?[acdv]\.?|k\.a\.|<na>|missing|\\n|[.?]|[$€£]?\s*[-–—－―ー]+\s*€?"
-    r"|#n/?[avd].*|#[\pL/0]+[!?]|#error)$"
+    r"|#n/?[avd].*|(?-i:#[A-Za-z/0\x{c0}-\x{ffff}]+[!?])|#error)$"  # \pL takes over a millisecond to compile
 )
 _CURRENCY = (
     r"[A-Z]{0,2}[$€£¥₹₩₽₺₪￥円元원]|"
