@@ -86,7 +86,7 @@ def reproduce(data: Path, out: Path) -> None:
         f"The pooled class falls below the long empirical class for {below['below']:.0f} of {below['assets']:.0f} "
         f"stocks ({below['share_below']:.0%}), and by over half a class for {below['by_over_a_half']:.0f}. The paper "
         "has 129 of 1,289 (10%) and 15, but for the two years to September 2011, which were far more volatile than "
-        "our two. Pooling lends a short history a tail, not a scale: after calm years it can still understate risk."
+        "our two. The size of the moves still comes from the short history, so after calm years ES can be too low."
     )
 
     page.heading("Alphas of ten stocks (Table 4)")

@@ -43,6 +43,8 @@ def is_missing(cells: Any) -> NDArray[np.bool_]:
 
 
 def _bare(cells: Any) -> Any:
+    if _matches(cells, r"^(-?\d([-\d.,/:]*\d)?)?$").all():  # plain numbers and dates, which no rewrite changes
+        return cells
     if _matches(cells, "[０-９]").any():
         cells = pc.utf8_normalize(cells, "NFKC")
     for pattern, replacement in _REWRITES:
