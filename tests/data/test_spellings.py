@@ -8,10 +8,12 @@ import zipfile
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 from babel.dates import format_date
 
 import backtest
+from backtest.data.spelling.numbers import is_missing
 from tests.support import prices
 
 KNOWN = (12 * prices(90, ["Société", "NA", "B B"])).round(2)
@@ -146,3 +148,8 @@ def test_the_close_in_other_languages_and_code_pages(tmp_path, encoding, heading
 def test_percent_signs_and_negatives_in_brackets(tmp_path):
     (path := tmp_path / "x.csv").write_text("Date,Fund\n2020-01-02,1.50%\n2020-01-03,(2.00%)\n2020-01-06,−0.50%\n")
     assert backtest.read_returns(path)["Fund"].tolist() == pytest.approx(np.log1p([0.015, -0.02, -0.005]))
+
+
+def test_a_spreadsheets_error_is_missing_in_any_language_and_other_text_is_not():
+    cells = pa.array(["#DIV/0!", "#ЗНАЧ!", "#NOMBRE?", "#€!", "#1!", "1.5"])
+    assert is_missing(cells).tolist() == [True, True, True, False, False, False]

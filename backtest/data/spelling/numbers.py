@@ -14,8 +14,9 @@ from backtest.errors import InputError
 
 _MISSING = (
     r"(?i)^(|null|none|nan|na|nat|nd|nc|n[./]\s?[acdv]\.?|k\.a\.|<na>|missing|\\n|[.?]|[$€£]?\s*[-–—－―ー]+\s*€?"
-    r"|#n/?[avd].*|(?-i:#[A-Za-z/0\x{c0}-\x{ffff}]+[!?])|#error)$"  # \pL takes over a millisecond to compile
+    r"|#n/?[avd].*|#error)$"
 )
+_SHEET_ERROR = r"(?i)^#[\pL/0]+[!?]$"  # apart, because it takes over a millisecond to compile
 _CURRENCY = (
     r"[A-Z]{0,2}[$€£¥₹₩₽₺₪￥円元원]|"
     r"\b(USD|EUR|GBP|GBp|GBX|JPY|CHF|CNY|CAD|AUD|HKD|INR|SEK|NOK|DKK|PLN|BRL|kr\.?|Fr\.)|zł"
@@ -39,7 +40,8 @@ Place = Callable[[int], str]  # a row of a column -> the file, line and column, 
 
 
 def is_missing(cells: Any) -> NDArray[np.bool_]:
-    return pc.match_substring_regex(cells, _MISSING).to_numpy(zero_copy_only=False)
+    missing = _matches(cells, _MISSING)
+    return missing | _matches(cells, _SHEET_ERROR) if _matches(cells, "^#").any() else missing
 
 
 def _bare(cells: Any) -> Any:
