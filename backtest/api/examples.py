@@ -54,13 +54,14 @@ def _made_files() -> dict[str, str]:
     closes = {"SP500": index["Close"], "NASDAQ": _table("nasdaq")["Close"], "WTI": _table("wti").iloc[:, 0]}
     prices = pd.concat(closes, axis=1, join="inner")[_FIRST_DAY:]
     returns, vix = prices.pct_change(), _table("vix")
+    desk = _desk(returns)
     tables = {
         "prices.csv": prices,
         "sp500.csv": index[vix.index[0] :].drop(columns="Adj Close"),
         "vix.csv": vix,
-        "desk.csv": _desk(returns)[_REPORTED_FROM:],
+        "desk.csv": desk[_REPORTED_FROM:],
         "fund.csv": _fund(returns)[_REPORTED_FROM:],
-        "models.csv": _two_models(_desk(returns))[_REPORTED_FROM:],
+        "models.csv": _two_models(desk)[_REPORTED_FROM:],
     }
     tables = {name: table[:_LAST_DAY] for name, table in tables.items()}
     tables["latest.csv"] = prices[:_NEXT_DAY].tail(20)

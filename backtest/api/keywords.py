@@ -1,6 +1,5 @@
 """The keywords of the public functions. A wrong one is answered with the one that was probably meant."""
 
-import difflib
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import fields
@@ -9,6 +8,7 @@ from typing import ParamSpec, TypeVar
 
 from backtest.data.options import ReadOptions
 from backtest.errors import InputError
+from strategies.contract.errors import did_you_mean
 
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
@@ -29,8 +29,7 @@ def with_hints(function: Callable[Arguments, Returned]) -> Callable[Arguments, R
     def checked(*args: Arguments.args, **keywords: Arguments.kwargs) -> Returned:
         for name in keywords:
             if name not in known:
-                close = difflib.get_close_matches(name, known, n=1)
-                hint = f"did you mean {close[0]}?" if close else f"it has {', '.join(known)}"
+                hint = did_you_mean(name, known).strip() or f"it has {', '.join(known)}"
                 raise KeywordError(f"{function.__name__} has no keyword {name!r}; {hint}")
         return function(*args, **keywords)
 

@@ -49,7 +49,7 @@ def line(result: Result, model: str, curve: pd.Series, *, width: float = 1.3, sh
     return drawn | {"name": plain(model), "meta": {"model": model}, "line": look}
 
 
-def band(edges: pd.DataFrame, name: str, color: str = BAND) -> list[Spec]:
+def band(edges: pd.DataFrame, name: str) -> list[Spec]:
     common: Spec = {
         "x": edges.index.to_numpy(),
         "mode": "lines",
@@ -58,7 +58,7 @@ def band(edges: pd.DataFrame, name: str, color: str = BAND) -> list[Spec]:
         "name": name,
     }
     low, high = (common | {"y": edges[edge].to_numpy()} for edge in ("low", "high"))
-    return [low, high | {"fill": "tonexty", "fillcolor": color}]
+    return [low, high | {"fill": "tonexty", "fillcolor": BAND}]
 
 
 def rule(height: float) -> Spec:
