@@ -16,6 +16,18 @@ def pytest_configure(config):
         config.addinivalue_line("filterwarnings", "error::pandas.errors.PandasChangeWarning")
 
 
+@pytest.fixture(autouse=True)
+def forget_users_modules(tmp_path_factory, monkeypatch):
+    """Several tests write a `my_models.py`, and none may be given the one that another has imported."""
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+    before = set(sys.modules)
+    yield
+    for name in set(sys.modules) - before:
+        file = getattr(sys.modules[name], "__dict__", {}).get("__file__")
+        if file and Path(file).is_relative_to(tmp_path_factory.getbasetemp()):
+            del sys.modules[name]
+
+
 @pytest.fixture(scope="session")
 def data():
     folder = os.environ.get("TAILWALK_DATA")

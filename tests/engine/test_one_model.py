@@ -1,7 +1,6 @@
 """A run never holds two models under one name, and never refuses the same one."""
 
 import importlib
-import sys
 
 import pandas as pd
 import pytest
@@ -31,8 +30,7 @@ def walk(models, returns=RETURNS, **settings):
 def my_models(tmp_path, monkeypatch):
     (tmp_path / "my_models.py").write_text(SCALED)
     monkeypatch.syspath_prepend(tmp_path)
-    yield importlib.import_module("my_models")
-    del sys.modules["my_models"]
+    return importlib.import_module("my_models")
 
 
 @pytest.mark.parametrize("change", ["a global", "an edit without a reload", "a broken file"])
