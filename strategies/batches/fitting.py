@@ -4,7 +4,7 @@ import numpy as np
 
 from strategies.arrays import failures_where, rows_without
 from strategies.batches.batch import Batch, CheckedBatch
-from strategies.batches.model import BatchModel, Shared
+from strategies.batches.model import NOT_FINITE, BatchModel, Shared
 from strategies.batches.plugin_laws import RowByRow, Vectorised, split_frozen
 from strategies.batches.scipy_laws import is_scipy_law
 from strategies.contract import RiskModel, Windows, inputs_of, levels_of
@@ -29,7 +29,7 @@ def fit_batch(model: RiskModel, windows: Windows, shared: Shared | None = None) 
     names, count = inputs_of(model), len(windows)
     windows = windows.declared(names)
     refused = windows.lacking()
-    refused |= failures_where((~np.isfinite(windows.returns).all(axis=1), "the window holds NaN or infinity"))
+    refused |= failures_where((~np.isfinite(windows.returns).all(axis=1), NOT_FINITE))
     rows = rows_without(count, refused)
     if not len(rows):
         return Batch.failed(count, refused)

@@ -20,11 +20,12 @@ from strategies.numerics.jit import kernel
 if TYPE_CHECKING:
     from strategies.filters.base import FilterFit
 
+NOT_FINITE = "the window holds NaN or infinity"
 NOT_CONVERGED = "the likelihood search did not converge"
 COLLAPSED = "too many equal returns (stale prices or single ticks): the fitted scale collapses; try gpd or historical"
 _MOST_ZEROS = 0.97
 _UNUSABLE = (
-    "the window holds NaN or infinity",
+    NOT_FINITE,
     "the returns in the window are constant",
     f"stale prices: over {_MOST_ZEROS:.0%} of the returns are zero",
 )

@@ -3,21 +3,22 @@
 import math
 from dataclasses import fields, is_dataclass
 from numbers import Integral, Real
-from typing import Any, Literal, get_args, get_origin
+from typing import Literal, get_args, get_origin
 
 from strategies.contract import SpecError
+from strategies.contract.labels import Labelled
 
 
-def _refuse(model: Any, option: str, wanted: str) -> SpecError:
+def _refuse(model: Labelled, option: str, wanted: str) -> SpecError:
     return SpecError(f"{model._spec_name}: {option} must be {wanted}, not {getattr(model, option)!r}")
 
 
 def check_number(
-    model: Any, option: str, low: float = -math.inf, high: float = math.inf, *, closed: bool = False
+    model: Labelled, option: str, low: float = -math.inf, high: float = math.inf, *, closed: bool = False
 ) -> None:
     """A finite number between the bounds, or None for one that is to be estimated."""
     value = getattr(model, option)
-    if value is None and model.__dataclass_fields__[option].default is None:
+    if value is None and getattr(type(model), option, 0) is None:
         return
     if isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value):
         number = float(value)
@@ -31,7 +32,7 @@ def check_number(
     raise _refuse(model, option, wanted)
 
 
-def check_whole(model: Any, option: str, low: int, high: float = math.inf) -> None:
+def check_whole(model: Labelled, option: str, low: int, high: float = math.inf) -> None:
     value = getattr(model, option)
     if not isinstance(value, Integral) or isinstance(value, bool) or not low <= int(value) <= high:
         span = f"from {low} to {high}" if math.isfinite(high) else f"of at least {low}"
@@ -44,12 +45,12 @@ def choices_of(kind: type) -> dict[str, tuple[str, ...]]:
     return {each.name: get_args(each.type) for each in own if get_origin(each.type) is Literal}
 
 
-def check_choices(model: Any) -> None:
+def check_choices(model: Labelled) -> None:
     for option, choices in choices_of(type(model)).items():
         if getattr(model, option) not in choices:
             raise _refuse(model, option, " or ".join(choices))
 
 
-def check_location_scale(model: Any) -> None:
+def check_location_scale(model: Labelled) -> None:
     check_number(model, "loc")
     check_number(model, "scale", 0)

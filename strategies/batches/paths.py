@@ -13,17 +13,16 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, special
 
-from strategies.arrays import Array, Failures, failures_where
+from strategies.arrays import Array, Failures, Mask, Singles, failures_where
 from strategies.batches.law import ODDS, PATHS, Law
 from strategies.contract import Capability
 from strategies.numerics.jit import kernel
 
-Singles = NDArray[np.float32]
 Places = NDArray[np.uint16]  # a day a row, and a path a column
-Sums = Callable[
-    [int], tuple[Singles, float, float, int]
-]  # of a row: paths, their unit and offset, how many were capped
+RowSums = tuple[Singles, float, float, int]  # the paths, their unit and offset, and how many were capped
+Sums = Callable[[int], RowSums]
 
+STEADY = (1.0, 0.0, 0.0, 0.0, 2.0)  # the `garch` of `weighted_sums` whose variance stays at 1
 VOLATILITY_CAP = 10.0  # times the greater of today's volatility and the window's usual one
 CAPPED = (
     f"the simulated volatility reaches its cap, {VOLATILITY_CAP:g} times the usual, on many paths; ES is that of the "
@@ -37,13 +36,23 @@ _RANKS[-1] = PATHS - 1
 _KEPT = (_RANKS + 0.5) / PATHS
 
 
+def even_chances(count: int, seed: int | list[int]) -> Array:
+    """So many rows of Sobol's uniform numbers, with a column for each path. None is 0 or 1."""
+    from scipy.stats import qmc
+
+    return np.clip(qmc.Sobol(count, bits=52, rng=np.random.default_rng(seed)).random(PATHS).T, 1e-15, 1 - 1e-15)
+
+
+def places_of(chances: Array) -> Places:
+    """The nearest of `CHANCES` to each."""
+    places = np.rint((special.logit(chances) - ODDS[0]) / (ODDS[1] - ODDS[0]))
+    return np.clip(places, 0, len(ODDS) - 1).astype(np.uint16)
+
+
 @lru_cache(maxsize=8)
 def ranks(days: int, seed: int) -> Places:
     """For each day, the rank of each path's draw among all."""
-    from scipy.stats import qmc
-
-    even = qmc.Sobol(days, bits=52, rng=np.random.default_rng([seed, days])).random(PATHS).T
-    scores = fft.idct(special.ndtri(np.clip(even, 1e-15, 1 - 1e-15)), norm="ortho", axis=0)  # the first is the sum
+    scores = fft.idct(special.ndtri(even_chances(days, [seed, days])), norm="ortho", axis=0)  # the first is the sum
     found = np.empty((days, PATHS), np.uint16)
     np.put_along_axis(found, np.argsort(scores, axis=1, kind="stable"), np.arange(PATHS)[None, :], axis=1)
     return found
@@ -52,8 +61,7 @@ def ranks(days: int, seed: int) -> Places:
 @lru_cache(maxsize=8)
 def draws(days: int, seed: int) -> Places:
     """The same, as places in `CHANCES`."""
-    places = np.rint((special.logit((np.arange(PATHS) + 0.5) / PATHS) - ODDS[0]) / (ODDS[1] - ODDS[0]))
-    return places.astype(np.uint16)[ranks(days, seed)]
+    return places_of((np.arange(PATHS) + 0.5) / PATHS)[ranks(days, seed)]
 
 
 @kernel
@@ -136,7 +144,7 @@ class Shocks:
     """A day's law as a simulation draws from it."""
 
     table: Array  # a row for each window, at `CHANCES`
-    no_mean: NDArray[np.bool_]
+    no_mean: Mask
 
     @classmethod
     def of(cls, law: Law, count: int) -> "Shocks":
@@ -164,9 +172,9 @@ def simulated(shocks: Shocks, sums_of: Sums, skipped: Failures) -> SimulatedLaw:
 
 
 def independent_days(shocks: Shocks, days: int, seed: int) -> SimulatedLaw:
-    steady, ones = np.array([1, 0, 0, 0, 2], np.float32), np.ones(days, np.float32)
+    steady, ones = np.array(STEADY, np.float32), np.ones(days, np.float32)
 
-    def sums_of(row: int) -> tuple[Singles, float, float, int]:
+    def sums_of(row: int) -> RowSums:
         own = shocks.table[row]
         center, spread = own[len(own) // 2], np.ptp(own) or 1.0
         sums, _ = weighted_sums(((own - center) / spread).astype(np.float32), draws(days, seed), steady, ones)

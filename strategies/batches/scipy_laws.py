@@ -1,5 +1,6 @@
 """A SciPy distribution as a forecast."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,16 +15,16 @@ _DEPTHS = np.exp(np.arange(-16, 24, _STEP))
 _SHARES = expit(np.arange(-30, 30, _STEP))
 
 
-def is_scipy_law(candidate: Any) -> bool:
+def is_scipy_law(candidate: object) -> bool:
     """Frozen distributions have `ppf`, those of SciPy's newer interface `icdf`. Their `var` is a variance."""
     return hasattr(candidate, "support") and (hasattr(candidate, "ppf") or hasattr(candidate, "icdf"))
 
 
 @dataclass(frozen=True)
 class ScipyForecast:
-    law: Any
+    law: Any  # SciPy's two interfaces share no type
 
-    def quantile(self, probability: ArrayLike) -> Any:
+    def quantile(self, probability: ArrayLike) -> Array:
         return (self.law.ppf if hasattr(self.law, "ppf") else self.law.icdf)(probability)
 
     def var(self, level: float) -> float:
@@ -56,11 +57,11 @@ class ScipyForecast:
             return None
         return float(-edge + (moments.sum() + moments[-1] * ratio / (1 - ratio)) / tail)
 
-    def cdf(self, x: ArrayLike) -> Any:
+    def cdf(self, x: ArrayLike) -> Array:
         return self.law.cdf(x)
 
     @property
-    def logpdf(self) -> Any:
+    def logpdf(self) -> Callable[[ArrayLike], Array]:
         return self.law.logpdf
 
     def sample(self, n: int, rng: np.random.Generator) -> Array:

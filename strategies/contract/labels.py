@@ -14,7 +14,7 @@ class Labelled:
 
     _spec_name: ClassVar[str]
     _unnamed: ClassVar[tuple[str, ...]] = ()  # the options that are written without their names
-    _given: tuple[tuple[Any, ...], dict[str, Any]]
+    _given: tuple[tuple[object, ...], dict[str, object]]
 
     def __new__(cls, *args: Any, **options: Any) -> Self:
         self = super().__new__(cls)
@@ -48,7 +48,7 @@ def as_call(name: str, part: Labelled, spell: Callable[[object], str]) -> str:
     return f"{name}({','.join(words)})" if words else name
 
 
-def parts_of(value: Any) -> Iterator[Labelled]:
+def parts_of(value: object) -> Iterator[Labelled]:
     """A model, and the models and filters that were given to it."""
     if isinstance(value, Labelled):
         yield value
@@ -58,7 +58,7 @@ def parts_of(value: Any) -> Iterator[Labelled]:
             yield from parts_of(each)
 
 
-def option_text(value: Any) -> str:
+def option_text(value: object) -> str:
     """An option's value as the text form spells it."""
     if isinstance(value, Labelled):
         return value.label

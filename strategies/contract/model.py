@@ -110,3 +110,9 @@ def levels_of(part: RiskModel | Filter) -> tuple[float, ...] | None:
     if not all(isinstance(each, Real) and 0.5 < float(each) < 1 for each in listed):
         return None
     return tuple(sorted({round(float(each), 12) for each in listed}))  # type: ignore[arg-type]
+
+
+def levels_within(model: RiskModel, asked: tuple[float, ...]) -> tuple[float, ...]:
+    """Those of the levels that the model forecasts."""
+    own = levels_of(model)
+    return tuple(level for level in asked if own is None or level in own)

@@ -9,7 +9,7 @@ from strategies.arrays import Array, Failures, failures_where
 from strategies.batches.batch import Batch
 from strategies.batches.law import Law
 from strategies.batches.options import check_choices, check_number
-from strategies.batches.paths import Shocks, Sums
+from strategies.batches.paths import STEADY, Shocks, Sums
 from strategies.composition.filtered import FilteredLaw
 from strategies.contract import RiskModel, SpecError, Windows
 from strategies.filters.base import BatchFilter, FilterFit, FilterState
@@ -48,7 +48,7 @@ class _State:
 
     def paths(self, shocks: Shocks, days: int, seed: int) -> Sums:
         drift, weights = _sum_of(self.ar1, self.latest, days)
-        return garch_paths(shocks, np.tile([1.0, 0, 0, 0, 2], (len(drift), 1)), weights, self.volatility, drift, seed)
+        return garch_paths(shocks, np.tile(STEADY, (len(drift), 1)), weights, self.volatility, drift, seed)
 
 
 def _sum_of(ar1: Array, latest: Array, days: int) -> tuple[Array, Array]:

@@ -2,7 +2,7 @@
 
 import warnings
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from strategies.arrays import Array, Failures, failures_where
 from strategies.batches.law import CHANCES, PATHS, Law, refined
 from strategies.batches.model import NOT_CONVERGED
 from strategies.batches.options import check_choices, check_number, check_whole, choices_of
-from strategies.batches.paths import VOLATILITY_CAP, Shocks, Singles, Sums, draws
+from strategies.batches.paths import VOLATILITY_CAP, RowSums, Shocks, Sums, draws
 from strategies.batches.plugin_laws import RowByRow
 from strategies.contract import SpecError, Windows, reason_for
 from strategies.filters.base import FilterFit, FilterState
@@ -19,6 +19,11 @@ from strategies.filters.standing import StandingFilter
 from strategies.numerics.standardise import Standardised
 from strategies.numerics.threads import one_thread
 
+if TYPE_CHECKING:
+    from arch.univariate import Distribution
+    from arch.univariate.base import ARCHModel
+    from arch.univariate.volatility import VolatilityProcess
+
 _SHORTFALL = 10.0  # in log-likelihood
 
 
@@ -26,12 +31,12 @@ _SHORTFALL = 10.0  # in log-likelihood
 class _Fitted:
     """One window's model, on the standardised series. `arch`'s optimiser needs a variance near 1."""
 
-    process: Any
-    law: Any
+    process: "VolatilityProcess"
+    law: "Distribution"
     mean_params: Array  # the intercept, then the lags
     variance_params: Array
     law_params: Array
-    backcast: Any
+    backcast: float | Array
     named: dict[str, float]
 
     def paths(self, series: Array) -> tuple[Array, Array, float]:
@@ -50,11 +55,13 @@ class _Fitted:
         """The sum of each path of residuals, and how many of the paths reach the cap on volatility."""
         shocks, variances, _ = self.paths(series)
         days, bounds = residuals.shape[1], np.tile([1e-8, 1e8], (len(shocks), 1))
-        fitted = (self.variance_params, shocks, self.backcast, bounds, len(shocks) - 1, days, "simulation")
-        found = [  # in parts, since a long memory takes a thousand values for each path
-            self.process.forecast(*fitted, len(part), lambda _, part=part: part).forecast_paths[0]
-            for part in np.split(residuals, PATHS // 4096)
-        ]
+        fitted = (self.variance_params, shocks, self.backcast, bounds, len(shocks) - 1, days)
+
+        def variances_on(part: Array) -> Array:
+            return np.asarray(self.process.forecast(*fitted, "simulation", len(part), lambda _: part).forecast_paths)[0]
+
+        # In parts, since a long memory takes a thousand values for each path.
+        found = [variances_on(part) for part in np.split(residuals, PATHS // 4096)]
         cap, ahead = VOLATILITY_CAP**2 * max(1.0, variances[-1]), np.vstack(found)
         constant, ar, none = self.mean_params[0], self.mean_params[None, 1:], np.zeros((1, 0))
         drift, weights = arma_sum(ar, none, series[None, : -ar.size - 1 : -1], none, days)
@@ -86,7 +93,7 @@ class _State:
         return FilterFit(moved, residuals, volatilities[:, :-1], {})
 
     def paths(self, shocks: Shocks, days: int, seed: int) -> Sums:
-        def sums_of(row: int) -> tuple[Singles, float, float, int]:
+        def sums_of(row: int) -> RowSums:
             fitted = self.fitted[row]
             assert fitted  # or the row would have no shocks
             sums, capped = fitted.simulated(self.data.values[row].astype(float), shocks.table[row][draws(days, seed).T])
@@ -114,7 +121,7 @@ class _State:
 class _Innovations:
     """The jointly estimated law of the standardised residuals."""
 
-    law: Any
+    law: "Distribution"
     shape: Array
 
     def var(self, level: float) -> float:
@@ -130,7 +137,7 @@ class _Innovations:
         return np.reshape(self.law.loglikelihood(self.shape, np.ravel(z), np.ones(np.size(z)), True), np.shape(z))
 
     def sample(self, n: int, rng: np.random.Generator) -> Array:
-        return self.law.ppf(rng.uniform(2.0**-53, 1, n), self.shape)
+        return np.asarray(self.law.ppf(rng.uniform(2.0**-53, 1, n), self.shape))
 
 
 class _OwnLaws(RowByRow):
@@ -206,7 +213,7 @@ class Arch(StandingFilter):
     def _lags(self) -> int:
         return (self.lags or 1) if self.mean == "ar" else 0
 
-    def _model(self, series: Array) -> Any:
+    def _model(self, series: Array) -> "ARCHModel":
         from arch import arch_model
 
         options: dict[str, Any] = {

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Protocol, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from strategies.arrays import Array, Failures
+from strategies.arrays import Array, Failures, Singles
 from strategies.batches.law import Law
 from strategies.batches.model import as_windows, one_window, unusable
-from strategies.batches.paths import Places, Shocks, Singles, Sums, draws
+from strategies.batches.paths import Places, RowSums, Shocks, Sums, draws
 from strategies.contract import Filter, FitError, RiskModel, Windows
 
 if TYPE_CHECKING:
@@ -69,7 +69,7 @@ class Recursive(ABC):
     def paths(self, shocks: Shocks, days: int, seed: int) -> Sums:
         units = cast(FilterState, self).volatility
 
-        def sums_of(row: int) -> tuple[Singles, float, float, int]:
+        def sums_of(row: int) -> RowSums:
             sums, capped = self.sums(row, shocks.table[row].astype(np.float32), draws(days, seed), False)
             return sums, units[row], 0.0, capped
 

@@ -6,9 +6,8 @@ from functools import cache
 
 import numpy as np
 
-from strategies.arrays import Array, Indices, Mask
+from strategies.arrays import Array, Indices, Mask, Singles
 from strategies.batches.options import check_whole
-from strategies.batches.paths import Singles
 from strategies.contract import SpecError
 from strategies.contract.windows import PORTFOLIO_INPUTS
 from strategies.filters.base import FilterFit
@@ -126,10 +125,7 @@ class _Problem:
         best = self.best_from([(*start, 0.5) for start in _VARIANCE_STARTS])
         if len(wild := np.flatnonzero(np.abs(self.data).max(axis=1) > _OUTLIER)):
             starts = _OUTLIER_STARTS if self.dist == "normal" else _OUTLIER_STARTS[:1]
-            other = replace(self, data=self.data[wild], x=self.x[wild]).best_from(starts)
-            better = other.converged & ((other.value > best.value[wild] + 1e-4) | ~best.converged[wild])
-            rows = wild[better]
-            best.point[rows], best.value[rows], best.converged[rows] = other.point[better], other.value[better], True
+            best.improve(wild, replace(self, data=self.data[wild], x=self.x[wild]).best_from(starts), 1e-4)
         return best
 
     def search(self, p: int, q: int) -> Optimum:

@@ -12,13 +12,12 @@ With an input in the variance, its weight comes last.
 import numpy as np
 from numpy.typing import NDArray
 
-from strategies.arrays import Array, Indices, Mask
-from strategies.batches.paths import Singles
+from strategies.arrays import Array, Indices, Mask, Singles
 from strategies.filters import errors_density as density
 from strategies.filters.errors_density import CONSTANTS, LOGS, ON_MEAN, ON_VARIANCE, SUMS
 from strategies.numerics import elementary, lanes, optimise
 from strategies.numerics.jit import kernel
-from strategies.numerics.lanes import Lanes, Registers
+from strategies.numerics.lanes import Lanes, Registers, Shape
 
 MAX_ORDER = 5
 _MEAN_SIZE = 1 + 2 * MAX_ORDER
@@ -31,7 +30,6 @@ _BORDER = 2 * _SIZE
 _BLOCK = 24  # days
 _AT_ONCE = 256  # searches
 Buffer = NDArray[np.floating]  # with a column for each lane
-Shape = tuple[int, ...]
 
 
 def garch_coefficients(shares: Array) -> tuple[Array, Array, Array]:

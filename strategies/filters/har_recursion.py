@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from strategies.arrays import Array, Failures, failures_where
-from strategies.batches.paths import VOLATILITY_CAP, Places, Singles
+from strategies.arrays import Array, Failures, Singles, failures_where
+from strategies.batches.paths import VOLATILITY_CAP, Places
 from strategies.contract import Windows
 from strategies.filters.base import FilterState, Recursive
 from strategies.filters.har_signals import Signals

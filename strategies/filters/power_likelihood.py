@@ -13,18 +13,16 @@ import math
 
 import numpy as np
 
-from strategies.arrays import Array, Indices
-from strategies.batches.paths import Singles
+from strategies.arrays import Array, Indices, Singles
 from strategies.filters import errors_density as density
 from strategies.filters.errors_density import CONSTANTS, LOGS, ON_MEAN, ON_VARIANCE, SUMS
 from strategies.numerics import elementary, lanes
 from strategies.numerics.jit import kernel
-from strategies.numerics.lanes import Lanes, Registers
+from strategies.numerics.lanes import Lanes, Registers, Shape
 
 MEAN_SIZE = math.sqrt(2 / math.pi)  # of a normal residual
 MU, OMEGA, DOWN, UP, BETA, DELTA, _SIZE = range(7)
 _MATRIX, _BORDER = _SIZE * _SIZE, 2 * _SIZE
-Shape = tuple[int, ...]
 
 
 @kernel

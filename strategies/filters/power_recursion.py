@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from strategies.arrays import Array, Failures, failures_where
-from strategies.batches.paths import VOLATILITY_CAP, Places, Singles
+from strategies.arrays import Array, Failures, Singles, failures_where, for_kernel
+from strategies.batches.paths import VOLATILITY_CAP, Places
 from strategies.contract import Windows
 from strategies.filters.base import FilterFit, FilterState, Recursive
 from strategies.filters.power_likelihood import BETA, DELTA, DOWN, MEAN_SIZE, MU, OMEGA, UP
@@ -54,7 +54,7 @@ class PowerRecursion(Recursive):
 
     def through(self, new_returns: Array) -> FilterFit:
         state = self.state.copy()
-        volatilities = _run(np.require(new_returns, float, ["C", "W"]), self.theta, state)[:, :-1]
+        volatilities = _run(for_kernel(new_returns), self.theta, state)[:, :-1]
         return FilterFit(
             replace(self, state=state), (new_returns - self.mean[:, None]) / volatilities, volatilities, {}
         )

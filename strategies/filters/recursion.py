@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from strategies.arrays import Array, Failures, failures_where, for_kernel
-from strategies.batches.paths import VOLATILITY_CAP, Places, Shocks, Singles, Sums, draws, weighted_sums
+from strategies.arrays import Array, Failures, Singles, failures_where, for_kernel
+from strategies.batches.paths import VOLATILITY_CAP, Places, RowSums, Shocks, Sums, draws, weighted_sums
 from strategies.contract import Windows
 from strategies.filters.base import FilterFit, FilterState, Recursive
 from strategies.numerics.jit import kernel
@@ -174,7 +174,7 @@ def arma_sum(ar: Array, ma: Array, past: Array, shocks: Array, days: int) -> tup
 def garch_paths(shocks: Shocks, garch: Array, weights: Array, unit: Array, offset: Array, seed: int) -> Sums:
     """`garch` has omega, alpha, gamma, beta and the cap, for a variance that is 1 on the first day."""
 
-    def sums_of(row: int) -> tuple[Singles, float, float, int]:
+    def sums_of(row: int) -> RowSums:
         table, coefficients, own = (each[row].astype(np.float32) for each in (shocks.table, garch, weights))
         sums, capped = weighted_sums(table, draws(len(own), seed), coefficients, own)
         return sums, unit[row], offset[row], capped

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 
@@ -104,7 +104,12 @@ def search_box(
     return bounds[0], bounds[1]
 
 
-def in_units(data: Standardised, point: Array, loc: float | None, scale: float | None) -> dict[str, Any]:
+class Units(TypedDict):
+    loc: Array
+    scale: Array
+
+
+def in_units(data: Standardised, point: Array, loc: float | None, scale: float | None) -> Units:
     """The location and scale at a search's end, in the units of the returns."""
     return {
         "loc": pinned_or(loc, data.center + data.spread * point[:, 0]),

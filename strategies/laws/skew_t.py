@@ -6,12 +6,11 @@ Bessel function of gamma to overflow, so gamma = 0 is an ordinary point, where t
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import special
 
-from strategies.arrays import Array, Failures, Indices, failures_where
+from strategies.arrays import Array, Failures, Indices, Singles, failures_where
 from strategies.batches.model import COLLAPSED, NOT_CONVERGED, BatchModel
 from strategies.batches.options import check_location_scale, check_number
 from strategies.batches.ties import is_spike
@@ -152,7 +151,7 @@ class SkewTLaw(SolvedLaw):
 
 
 @kernel
-def _likelihood(data: Any, windows: Indices, points: Array, tied: float) -> tuple[Array, Array, Array]:
+def _likelihood(data: Singles, windows: Indices, points: Array, tied: float) -> tuple[Array, Array, Array]:
     """Value, gradient and minus the Hessian in (location, log scale, df, gamma), without the constant in df.
 
     The derivatives are Louis's, from the moments of W given each return. With `tied` = 1 the location is
@@ -190,7 +189,7 @@ def _likelihood(data: Any, windows: Indices, points: Array, tied: float) -> tupl
     return values, slopes, bends
 
 
-def _objective(data: Any, tied: bool) -> Objective:
+def _objective(data: Singles, tied: bool) -> Objective:
     """In (location, log scale, log df, gamma)."""
     n = data.shape[1]
 

@@ -1,12 +1,12 @@
 """Student's t law."""
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from scipy import special
 
-from strategies.arrays import Array, Failures, Indices, failures_where
+from strategies.arrays import Array, Failures, Indices, Singles, failures_where
 from strategies.batches.model import COLLAPSED, NOT_CONVERGED, BatchModel
 from strategies.batches.options import check_choices, check_location_scale, check_number
 from strategies.batches.ties import is_spike
@@ -71,7 +71,7 @@ class StudentLaw(LocationScaleLaw):
 
 
 @kernel
-def _sums(data: Any, rows: Indices, loc: Array, inverse_scale: Array, eta: Array) -> Array:
+def _sums(data: Singles, rows: Indices, loc: Array, inverse_scale: Array, eta: Array) -> Array:
     """With w = 1 / (1 + eta z^2): the sums of log(1 / w), zw, z^2 w, and w^2 times 1, z, z^2, z^3, z^4."""
     count, size = len(rows), data.shape[1]
     out, side_by_side, zero = np.empty((8, count)), np.empty((size, lanes.WIDTH)), lanes.splat(0.0)
@@ -108,7 +108,7 @@ def _sums(data: Any, rows: Indices, loc: Array, inverse_scale: Array, eta: Array
     return out
 
 
-def _objective(data: Any) -> Objective:
+def _objective(data: Singles) -> Objective:
     """The log-likelihood in (location, log scale, 1 / df), with its exact gradient and Hessian."""
     n = data.shape[1]
 

@@ -36,6 +36,7 @@ Intrinsic = tuple[object, Callable[..., ir.Value]]  # its signature, and what wr
 # For annotations: within a kernel, lanes take part in arithmetic as a float does.
 Lanes = float
 Registers = list[Lanes]
+Shape = tuple[int, ...]  # its length is part of its type, so a kernel is compiled for each count that it stands for
 
 
 class _Kind(types.Type):

@@ -30,6 +30,15 @@ class Optimum:
     value: Array
     converged: Mask
 
+    def adopt(self, rows: Indices, other: "Optimum", which: Mask | slice = slice(None)) -> None:
+        """Take over, in place, some of what another search found for these rows."""
+        self.point[rows[which]], self.value[rows[which]] = other.point[which], other.value[which]
+        self.converged[rows[which]] = other.converged[which]
+
+    def improve(self, rows: Indices, other: "Optimum", margin: float = 0.0) -> None:
+        """Adopt what has converged, where it is higher by the margin or this has not converged."""
+        self.adopt(rows, other, other.converged & ((other.value > self.value[rows] + margin) | ~self.converged[rows]))
+
 
 def maximise(
     objective: Objective,
@@ -89,10 +98,8 @@ def step(
     """Take in the likelihood at the active searches' trial points, and give those that have a new one."""
     trial, point, slope, curvature, state, low, high = search
     _judge(active, values, slopes, curvatures, trial, point, slope, curvature, state, scoring_steps)
-    going, problems = (
-        _propose(active, trial, point, slope, curvature, state, low, high, tolerance),
-        len(state) // rivals,
-    )
+    going = _propose(active, trial, point, slope, curvature, state, low, high, tolerance)
+    problems = len(state) // rivals
     left, kept, size = np.empty(len(active), np.intp), 0, point.shape[1]
     for k, row in enumerate(active):
         leader = row
@@ -140,11 +147,9 @@ def resume(search: Search, rows: Indices) -> None:
 @kernel
 def outcome(search: Search, rows: Indices) -> tuple[Array, Array, Mask]:
     point, state = search[1], search[4]
-    points, values, converged = (
-        np.empty((len(rows), point.shape[1])),
-        np.empty(len(rows)),
-        np.empty(len(rows), np.bool_),
-    )
+    points = np.empty((len(rows), point.shape[1]))
+    values = np.empty(len(rows))
+    converged = np.empty(len(rows), np.bool_)
     for k, row in enumerate(rows):
         values[k] = state[row, _VALUE]
         converged[k] = np.isfinite(values[k]) and state[row, _EXPECTED] < _UNSETTLED_GAIN

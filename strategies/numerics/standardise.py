@@ -1,12 +1,10 @@
 """Sums and sorts along windows, and the unit-free form in which windows are fitted."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from strategies.arrays import Array, for_kernel
+from strategies.arrays import Array, Singles, for_kernel
 from strategies.numerics.jit import kernel
 
 _last_sorted: list[tuple[Array, Array]] = []
@@ -34,7 +32,7 @@ def squares_about(windows: Array, center: Array) -> Array:
 
 
 @kernel
-def _in_singles(windows: Array, center: Array, spread: Array) -> NDArray[np.float32]:
+def _in_singles(windows: Array, center: Array, spread: Array) -> Singles:
     values = np.empty(windows.shape, np.float32)
     for row in range(len(windows)):
         middle, unit = center[row], spread[row]
@@ -51,7 +49,7 @@ class Standardised:
     sees the very same numbers whatever the units, so it cannot end on another spot of a flat likelihood.
     """
 
-    values: NDArray[Any]
+    values: Singles
     center: Array
     spread: Array
 

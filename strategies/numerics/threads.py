@@ -3,7 +3,6 @@
 import sys
 from contextlib import AbstractContextManager
 from functools import lru_cache
-from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
@@ -14,5 +13,5 @@ def _controller(modules_loaded: int) -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def one_thread() -> AbstractContextManager[Any]:
+def one_thread() -> AbstractContextManager[object]:
     return _controller(len(sys.modules)).limit(limits=1)

@@ -7,7 +7,7 @@ import numpy as np
 
 from strategies.arrays import Array, Failures
 from strategies.batches.law import CHANCES
-from strategies.batches.paths import Shocks, Singles, Sums, draws
+from strategies.batches.paths import RowSums, Shocks, Sums, draws
 from strategies.contract import Filter, SpecError, Windows, inputs_of
 from strategies.contract.windows import PORTFOLIO_INPUTS
 from strategies.filters.base import FilterState, PortfolioFilter
@@ -79,7 +79,7 @@ class JointState:
     def paths(self, shocks: Shocks, days: int, seed: int) -> Sums:
         """A draw of the portfolio's residual is shared out among the assets as on the past day of the same rank."""
 
-        def sums_of(row: int) -> tuple[Singles, float, float, int]:
+        def sums_of(row: int) -> RowSums:
             residuals, exposures = self.margins.of_row(row, held := self.margins.held(row))
             residuals = residuals[:, : self.days]
             joint = exposures @ residuals

@@ -5,16 +5,15 @@ from functools import cached_property, lru_cache, partial
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
-from strategies.arrays import Array, Failures
+from strategies.arrays import Array, Failures, Singles
 from strategies.batches.batch import Batch
 from strategies.batches.fitting import fit_batch
-from strategies.batches.law import ODDS, PATHS, Law
+from strategies.batches.law import PATHS, Law
 from strategies.batches.model import Shared
 from strategies.batches.options import check_choices
-from strategies.batches.paths import Shocks, SimulatedLaw, Singles, ranks, simulated
+from strategies.batches.paths import Places, RowSums, Shocks, SimulatedLaw, even_chances, places_of, ranks, simulated
 from strategies.composition.base import Composite, longest_window
 from strategies.composition.filtered import Filtered
 from strategies.contract import Capability, Filter, RiskModel, SpecError, Windows, inputs_of, is_model, levels_of
@@ -28,19 +27,15 @@ _REACH = 6
 @lru_cache(maxsize=2)
 def _draws(count: int) -> tuple[Singles, Array]:
     """Normal scores for so many assets, and the uniform numbers from which Student's common scale is made."""
-    from scipy.stats import qmc
-
-    even = np.clip(qmc.Sobol(count + 1, bits=52, rng=np.random.default_rng(0)).random(PATHS).T, 1e-15, 1 - 1e-15)
+    even = even_chances(count + 1, 0)
     return special.ndtri(even[1:]).astype(np.float32), even[0]
 
 
 @lru_cache(maxsize=32)
-def _student(df: float, count: int) -> tuple[Singles, NDArray[np.uint16]]:
+def _student(df: float, count: int) -> tuple[Singles, Places]:
     x = np.sinh(np.arange(-_REACH * _STEPS, _REACH * _STEPS + 1) / _STEPS)
-    chances = np.clip(special.stdtr(min(df, 1e9), x), 1e-15, 1 - 1e-15)
-    places = np.clip(np.rint((special.logit(chances) - ODDS[0]) / (ODDS[1] - ODDS[0])), 0, len(ODDS) - 1)
     scales = np.sqrt(df / special.chdtri(df, _draws(count)[1])) if df < np.inf else np.ones(PATHS)
-    return scales.astype(np.float32), places.astype(np.uint16)
+    return scales.astype(np.float32), places_of(special.stdtr(min(df, 1e9), x))
 
 
 @lru_cache(maxsize=64)
@@ -92,15 +87,13 @@ class _CopulaLaw(Law):
         scales, places = _student(df, len(held))
         tamed = np.arcsinh(root @ _draws(len(held))[0] * scales)
         at = places[np.clip(tamed * _STEPS + (_REACH * _STEPS + 0.5), 0, len(places) - 1).astype(np.intp)]
-        exposures = [self.margins.weights[row, k] * self.margins.assets[k].volatility[own] for k in held]
-        return np.array([self.shocks[k].table[own][each] for k, each in zip(held, at, strict=True)]), np.array(
-            exposures
-        )
+        residuals = np.array([self.shocks[k].table[own][each] for k, each in zip(held, at, strict=True)])
+        return residuals, self.margins.exposures(row, held)
 
     def _simulated(self, days: int, seed: int) -> SimulatedLaw:
         count, mean = len(self.margins.at), self.margins.mean
 
-        def sums_of(row: int) -> tuple[Singles, float, float, int]:
+        def sums_of(row: int) -> RowSums:
             residuals, exposures = self._residuals(row)
             joint = exposures @ residuals
             if days == 1:

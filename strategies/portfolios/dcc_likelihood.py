@@ -21,12 +21,10 @@ def _likelihood(z: Array, mean: Array, a: float, b: float, found: Array) -> None
     size, days = z.shape
     s, t = np.zeros((size, size)), np.zeros((size, size))
     by_a, by_b, q = np.zeros((size, size, _DAYS)), np.zeros((size, size, _DAYS)), np.empty((size, size, _DAYS))
-    y, v, own, column = (
-        np.zeros((size, _DAYS)),
-        np.empty((size, _DAYS)),
-        np.empty((size, _DAYS)),
-        np.empty((size, _DAYS)),
-    )
+    y = np.zeros((size, _DAYS))
+    v = np.empty((size, _DAYS))
+    own = np.empty((size, _DAYS))
+    column = np.empty((size, _DAYS))
     ratio, inverse, slope_a, slope_b = np.empty(_DAYS), np.empty(_DAYS), np.empty(_DAYS), np.empty(_DAYS)
     for first in range(0, days, _DAYS):
         count = min(_DAYS, days - first)
@@ -151,9 +149,6 @@ def search(residuals: list[Array]) -> Optimum:
     best = best_from(_STARTS[0], np.arange(len(residuals)))
     # Where a is nearly zero, b hardly matters, and a shorter memory may have a peak of its own.
     if len(flat := np.flatnonzero((best.point[:, 0] < 0.01) | ~best.converged)):
-        other = best_from(_STARTS[1], flat)
-        better = other.converged & ((other.value > best.value[flat]) | ~best.converged[flat])
-        best.point[flat[better]], best.value[flat[better]] = other.point[better], other.value[better]
-        best.converged[flat[better]] = True
+        best.improve(flat, best_from(_STARTS[1], flat))
     best.point[:, 1] *= 1 - best.point[:, 0]
     return best

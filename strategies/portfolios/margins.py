@@ -7,8 +7,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from strategies.arrays import Array, Failures, Indices
-from strategies.batches.paths import Places, Singles, weighted_sums
+from strategies.arrays import Array, Failures, Indices, Singles
+from strategies.batches.paths import STEADY, Places, RowSums, weighted_sums
 from strategies.composition.filtered import fitted_filter, key_of
 from strategies.contract import Filter, Input, Windows, inputs_of
 from strategies.contract.windows import ASSET_FIGURES
@@ -27,9 +27,9 @@ def remembered(windows: Windows, key: Hashable, make: Callable[[], Kept]) -> Kep
 def distinct_rows(windows: Windows) -> tuple[Array, Indices]:
     """The assets' returns, and each window's row in them. Holdings that are tried on one day all share its row."""
     returns = windows.inputs["asset_returns"]
-    return (
-        (returns[:1], np.zeros(len(returns), np.intp)) if not returns.strides[0] else (returns, np.arange(len(returns)))
-    )
+    if returns.strides[0]:
+        return returns, np.arange(len(returns))
+    return returns[:1], np.zeros(len(returns), np.intp)
 
 
 def panel_names(filter: Filter | None) -> dict[str, str]:
@@ -74,10 +74,8 @@ class Margin:
             return margin
         residuals, volatilities = blank, blank.copy()
         first = returns.shape[1] - fit.residuals.shape[1]  # an autoregression has none for its first day
-        residuals[rows, first:], volatilities[rows, first:] = (
-            np.nan_to_num(fit.residuals),
-            np.nan_to_num(fit.volatilities),
-        )
+        residuals[rows, first:] = np.nan_to_num(fit.residuals)
+        volatilities[rows, first:] = np.nan_to_num(fit.volatilities)
         failures = margin.failures | {int(rows[row]): why for row, why in fit.failures.items()}
         return replace(margin, residuals=residuals, volatilities=volatilities, failures=failures)._at(fit.state)
 
@@ -130,11 +128,13 @@ class Margins:
         """Those that carry risk."""
         return [k for k, margin in self.assets.items() if self.weights[row, k] and margin.volatility[self.at[row]]]
 
+    def exposures(self, row: int, held: list[int]) -> Array:
+        """What a residual of 1 of each adds to tomorrow's return."""
+        return np.array([self.weights[row, k] * self.assets[k].volatility[self.at[row]] for k in held])
+
     def of_row(self, row: int, held: list[int]) -> tuple[Array, Array]:
-        """Their residuals, an asset a row, and what a residual of 1 adds to tomorrow's return."""
-        own = self.at[row]
-        exposures = np.array([self.weights[row, k] * self.assets[k].volatility[own] for k in held])
-        return np.array([self.assets[k].residuals[own] for k in held], float), exposures
+        """Their residuals, an asset a row, and their exposures."""
+        return np.array([self.assets[k].residuals[self.at[row]] for k in held], float), self.exposures(row, held)
 
     @property
     def mean(self) -> Array:
@@ -158,8 +158,8 @@ class Margins:
         assets = {k: each.advance(_of_asset(new, self.inputs, k, len(new))) for k, each in self.assets.items()}
         return replace(self, assets=assets)
 
-    def bought_and_held(self, row: int, tables: Array, places: Places) -> tuple[Singles, float, float, int]:
-        """Each path's return, as `Sums` gives it. `tables` has, for each held asset, the residual at each place."""
+    def bought_and_held(self, row: int, tables: Array, places: Places) -> RowSums:
+        """Each path's return. `tables` has, for each held asset, the residual at each place."""
         days, own, held = len(places), self.at[row], self.held(row)
         total, capped = np.zeros(places.shape[1]), 0
         for k, table in zip(held, tables, strict=True):
@@ -168,7 +168,7 @@ class Margins:
                 at = int(np.searchsorted(margin.rows, own))
                 sums, at_cap = margin.state.sums(at, table.astype(np.float32), places, self.compounds)
             else:
-                steady = np.array([1, 0, 0, 0, 2, unit * self.compounds, 0], np.float32)
+                steady = np.array([*STEADY, unit * self.compounds, 0], np.float32)
                 sums, at_cap = weighted_sums(table.astype(np.float32), places, steady, np.ones(days, np.float32))
             total, capped = total + self.weights[row, k] * unit * sums, max(capped, at_cap)
         certain = sum(days * self.weights[row, k] * each.mean[own] for k, each in self.assets.items() if k not in held)

@@ -106,7 +106,8 @@ class GEV(BatchModel):
         depth = -np.log(self.block * _RATE)
         threshold = units["loc"] + units["scale"] * depth * exprel(xi * depth)
         scale, mass = units["scale"] * np.exp(xi * depth), np.full(count, _MASS)
-        law = _DailyLaw(EmpiricalLaw.of(windows), threshold, mass, xi, scale, {"xi": xi} | units)
+        reported = {"xi": xi, "loc": units["loc"], "scale": units["scale"]}
+        law = _DailyLaw(EmpiricalLaw.of(windows), threshold, mass, xi, scale, reported)
         degenerate = ~(data.spread > 0) | ((xi >= _XIS[1]) & (self.xi is None))
         return law, failures_where(
             (degenerate & bool(free), "the block maxima are too few or too alike: the fitted scale collapses"),

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import TypeGuard
 
 from strategies.contract import Filter, RiskModel, SpecError
 
@@ -80,17 +80,17 @@ def from_reference(place: str, name: str, folder: Path | None = None) -> type[Ri
     except (Exception, SystemExit) as error:
         raise SpecError(f"{place} cannot be loaded: {type(error).__name__}: {error}") from error
     if not hasattr(module, name):
-        own = [key for key, each in vars(module).items() if _is_model(each) and each.__module__ == module.__name__]
+        own = [key for key, each in vars(module).items() if _is_plugin(each) and each.__module__ == module.__name__]
         raise SpecError(f"{place} has no {name}; its models are: {', '.join(own) or 'none'}")
     return _checked(getattr(module, name), f"{place}:{name}")
 
 
-def _is_model(candidate: Any) -> bool:
+def _is_plugin(candidate: object) -> TypeGuard[type[RiskModel | Filter]]:
     return isinstance(candidate, type) and issubclass(candidate, RiskModel | Filter)
 
 
-def _checked(candidate: Any, name: str) -> type[RiskModel | Filter]:
-    if not _is_model(candidate):
+def _checked(candidate: object, name: str) -> type[RiskModel | Filter]:
+    if not _is_plugin(candidate):
         raise SpecError(f"{name} is not a subclass of strategies.RiskModel or strategies.Filter")
     if "fit" in candidate.__abstractmethods__:
         raise SpecError(f"{name} has no method fit(self, returns)")

@@ -4,7 +4,6 @@ import copy
 import inspect
 import re
 from pathlib import Path
-from typing import Any
 
 from strategies.composition.filtered import Filtered
 from strategies.composition.windowed import Windowed
@@ -157,9 +156,9 @@ class _Parser:
         hint = f"did you mean {known}? " if known else did_you_mean(name.lower(), [*built_in, *installed])
         raise SpecError(f"there is no model {name!r}; {hint}`tailwalk models` lists them all")
 
-    def options(self) -> tuple[list[Any], dict[str, Any]]:
-        args: list[Any] = []
-        options: dict[str, Any] = {}
+    def options(self) -> tuple[list[RiskModel | Filter], dict[str, object]]:
+        args: list[RiskModel | Filter] = []
+        options: dict[str, object] = {}
         while not self.take(r"\)"):
             if (args or options) and not self.take(","):
                 raise self.expected("',' or ')'")
@@ -174,7 +173,7 @@ class _Parser:
                 options[key] = self.value()
         return args, options
 
-    def value(self) -> Any:
+    def value(self) -> object:
         if number := self.take(_NUMBER):
             if re.fullmatch(r"[-+]?\d+", number):
                 return int(number)
@@ -189,7 +188,7 @@ class _Parser:
         return self.model()
 
 
-def _build(name: str, kind: type, args: list[Any], options: dict[str, Any]) -> Any:
+def _build(name: str, kind: type, args: list[RiskModel | Filter], options: dict[str, object]) -> RiskModel | Filter:
     known = options_of(kind)
     kinds = {each.kind for each in known.values()}
     if inspect.Parameter.VAR_KEYWORD not in kinds:

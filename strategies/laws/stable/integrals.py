@@ -7,7 +7,6 @@ Gauss-Legendre panels march out from where g = 1, each short enough in t and in 
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -18,6 +17,7 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)
 _WIDEST = 3.0
 _NEGLIGIBLE = 1e-11
 NEAR_ONE = 1e-5  # within this of alpha = 1 the integrals lose digits, and the two edges are interpolated
+Angles = tuple[float, float, float, float, float]  # what the integrand needs of alpha, beta and x; `_at` names them
 
 
 @kernel
@@ -27,7 +27,7 @@ def _sine(angle: float, supplement: float) -> float:
 
 
 @kernel
-def _at(t: float, shape: Any) -> tuple[float, float, float, float, float, float]:
+def _at(t: float, shape: Angles) -> tuple[float, float, float, float, float, float]:
     """log g; the angle's distances from the ends where g is small and large; and three sines of the formulas."""
     alpha, offset, length, short_of_pi, alpha_short_of_pi = shape
     odds = math.exp(-abs(t))
@@ -42,7 +42,7 @@ def _at(t: float, shape: Any) -> tuple[float, float, float, float, float, float]
 
 
 @kernel
-def _where_g_is_one(low: float, shape: Any) -> float:
+def _where_g_is_one(low: float, shape: Angles) -> float:
     high, t = 600.0, 0.0
     at_low = at_high = np.nan
     for step in range(200):
@@ -62,7 +62,7 @@ def _where_g_is_one(low: float, shape: Any) -> float:
 
 
 @kernel
-def _march(start: float, way: int, floor: float, scale: float, shape: Any) -> tuple[float, float, float]:
+def _march(start: float, way: int, floor: float, scale: float, shape: Angles) -> tuple[float, float, float]:
     """From `start` to one end: the integrals of w, g exp(floor - g) and Stoyanov's weight times w.
 
     w is exp(floor - g) toward large g, and 1 - exp(-g) toward small g.

@@ -1,11 +1,10 @@
 """Maximum likelihood for the stable law, by Newton's method on the spline of `table`."""
 
 import math
-from typing import Any
 
 import numpy as np
 
-from strategies.arrays import Array, Indices
+from strategies.arrays import Array, Indices, Singles
 from strategies.batches.ties import is_spike
 from strategies.laws.base import LOG_SCALE_FLOOR, search_box
 from strategies.laws.stable import table
@@ -66,7 +65,7 @@ def _dot(weights: Array, order: int, splines: Array, row: int, first: int) -> fl
 
 
 @kernel
-def _likelihood(data: Any, windows: Indices, points: Array, spline: Array) -> tuple[Array, Array, Array, Array]:
+def _likelihood(data: Singles, windows: Indices, points: Array, spline: Array) -> tuple[Array, Array, Array, Array]:
     """Value, gradient and minus the Hessian in (location, log scale, alpha, beta), and the smallest ratio."""
     count, size, places = len(windows), data.shape[1], spline.shape[2] - 2
     values, slopes, bends = np.zeros(count), np.zeros((count, 4)), np.zeros((count, 4, 4))
@@ -119,7 +118,7 @@ def _likelihood(data: Any, windows: Indices, points: Array, spline: Array) -> tu
     return values, slopes, bends, faintest
 
 
-def _exact(windows: Array, points: Array) -> Array:
+def _exact(windows: Singles, points: Array) -> Array:
     x = (windows - points[:, :1]) * np.exp(-points[:, 1:2])
     # Differences step past the edges of alpha and beta. There the likelihood is continued in a straight line.
     edge = np.clip(points[:, 2:], [0.01, -1], [2, 1])
@@ -151,7 +150,7 @@ def search(
     def in_s0(rows: Indices, points: Array) -> Array:
         return points if loc is None else _to_s0(points, data.spread[rows])
 
-    def splined(rows: Indices, points: Array) -> Any:
+    def splined(rows: Indices, points: Array) -> tuple[Array, Array, Array, Array]:
         return _likelihood(data.values, rows, in_s0(rows, points), spline)
 
     def climb(rows: Indices, start: Array, exactly: bool = False) -> Optimum:
@@ -164,25 +163,21 @@ def search(
             objective = lambda k, at: splined(rows[k], at)[:3]  # noqa: E731
         return maximise(objective, start, low[rows], high[rows], tolerance=1e-5 if exactly else 1e-9)
 
-    def adopt(rows: Indices, found: Optimum, which: Any) -> None:
-        best.point[rows[which]], best.value[rows[which]] = found.point[which], found.value[which]
-        best.converged[rows[which]] = found.converged[which]
-
     everyone = np.arange(count)
     best = climb(everyone, np.tile([0.0, 0.0, 1.65, 0.0], (count, 1)))
     if alpha is None and loc is not None:  # an S1 location has a pole at alpha = 1, which no search crosses
         found = climb(everyone, np.tile([0.0, 0.0, 0.8, 0.0], (count, 1)))
-        adopt(everyone, found, found.value > best.value)
+        best.adopt(everyone, found, found.value > best.value)
     if alpha is None and beta is None:
         # At alpha = 2 the likelihood is flat in beta, and may still rise inward at either end of beta's range.
         for end in (-1.0, 1.0):
             rows = np.flatnonzero(best.point[:, 2] == 2)
             found = climb(rows, np.column_stack([best.point[rows, :2], np.tile([1.99, end], (len(rows), 1))]))
-            adopt(rows, found, found.value > best.value[rows] + 1e-4)
+            best.adopt(rows, found, found.value > best.value[rows] + 1e-4)
     collapsed = (best.point[:, 1] <= LOG_SCALE_FLOOR) | is_spike(tied, best.point[:, 2])
     coarse = (splined(everyone, best.point)[3] < _FAINT) | (best.point[:, 2] < _SHARP)
     if len(rows := np.flatnonzero(coarse & ~collapsed & np.isfinite(best.value))):
-        adopt(rows, climb(rows, best.point[rows], exactly=True), slice(None))
+        best.adopt(rows, climb(rows, best.point[rows], exactly=True))
     if beta is None:
         best.point[best.point[:, 2] == 2, 3] = 0
     return Optimum(in_s0(everyone, best.point), best.value, best.converged)

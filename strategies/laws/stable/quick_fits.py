@@ -2,13 +2,16 @@
 
 import math
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from strategies.arrays import Array, Indices
+from strategies.arrays import Array, Complexes, Indices, Singles
 from strategies.laws.stable import table
 from strategies.numerics.jit import kernel
+
+if TYPE_CHECKING:
+    from scipy.interpolate import RectBivariateSpline
 
 _SWEEPS = 25
 _REGRESSIONS = 4
@@ -22,13 +25,13 @@ def _measures(quantiles: Array) -> list[Array]:
 
 
 @cache
-def _surfaces() -> list[Any]:
+def _surfaces() -> list["RectBivariateSpline"]:
     from scipy.interpolate import RectBivariateSpline
 
     return [RectBivariateSpline(table.ALPHAS, table.BETAS, each) for each in _measures(table.quantiles())]
 
 
-def mcculloch(values: Array, alpha: float | None, beta: float | None) -> Array:
+def mcculloch(values: Singles, alpha: float | None, beta: float | None) -> Array:
     """Match five sample quantiles, taken at (i - 1/2) / n, to the law's exact ones."""
     ordered = np.sort(values, axis=1).astype(float)
     position = np.clip(table.CHANCES * values.shape[1] - 0.5, 0, values.shape[1] - 1.000001)
@@ -55,7 +58,7 @@ def mcculloch(values: Array, alpha: float | None, beta: float | None) -> Array:
 
 
 @kernel
-def _empirical_cf(values: Any, loc: Array, step: Array, counts: Indices, width: int) -> Any:
+def _empirical_cf(values: Singles, loc: Array, step: Array, counts: Indices, width: int) -> Complexes:
     """Each row's mean of exp(i k step (x - loc)) for k from 1 to its count, and 1/2 beyond."""
     out = np.full((len(values), width), 0.5 + 0j)
     for row in range(len(values)):
@@ -75,7 +78,7 @@ def _total(terms: Array) -> Array:
     return np.cumsum(terms, axis=1)[:, -1]
 
 
-def koutrouvelis(values: Array, alpha: float | None, beta: float | None) -> Array:
+def koutrouvelis(values: Singles, alpha: float | None, beta: float | None) -> Array:
     """Iterated regressions on the empirical characteristic function, from McCulloch's estimate.
 
     alpha and the scale come from log(-log |cf|^2) = log 2 + alpha log(scale t) at t = pi k / 25, for as long as

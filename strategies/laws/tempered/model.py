@@ -2,12 +2,11 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import fft
 
-from strategies.arrays import Array, Failures, Indices, Mask, failures_where
+from strategies.arrays import Array, Complexes, Failures, Indices, Mask, Singles, failures_where
 from strategies.batches.model import COLLAPSED, NOT_CONVERGED, BatchModel
 from strategies.batches.options import check_location_scale, check_number
 from strategies.laws.base import in_units, pinned_or, search_box
@@ -26,7 +25,7 @@ _SPIKE = 400.0  # a spectrum that reaches this frequency is a peak about a hundr
 
 
 @kernel
-def _spline_terms(cf: Any, size: int) -> Any:
+def _spline_terms(cf: Complexes, size: int) -> Complexes:
     """What the inverse transform turns into cubic B-spline coefficients. The last terms are tapered to zero, since
     a sudden end would ring through the tails.
     """
@@ -42,7 +41,7 @@ def _spline_terms(cf: Any, size: int) -> Any:
 
 @kernel
 def _read(
-    window: Any, loc: float, log_scale: float, splines: Array, period: float, slope: Array, outer: Array
+    window: Singles, loc: float, log_scale: float, splines: Array, period: float, slope: Array, outer: Array
 ) -> float:
     """The log-likelihood. Its gradient goes into `slope`, and the scores' outer product into `outer`."""
     size, shrink = splines.shape[1], math.exp(-log_scale)
@@ -74,7 +73,7 @@ def _read(
     return value
 
 
-def _objective(data: Any, coarse: Mask, collapsed: Mask) -> Objective:
+def _objective(data: Singles, coarse: Mask, collapsed: Mask) -> Objective:
     """In (mean, log standard deviation, alpha, log lambda_plus, log lambda_minus).
 
     On a `coarse` window the likelihood may rise without end toward a spike on the ties, through ever larger

@@ -5,10 +5,10 @@ G(w) = ((1 + w)^alpha - 1 - alpha w) / (alpha (alpha - 1)). This is the usual fo
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
+from strategies.arrays import Complexes
 from strategies.numerics.jit import kernel
 
 
@@ -29,7 +29,7 @@ def _side(s: float, alpha: float) -> tuple[complex, complex, complex]:
 
 
 @kernel
-def spectrum(step: float, depth: float, most: int, alpha: float, plus: float, minus: float) -> Any:
+def spectrum(step: float, depth: float, most: int, alpha: float, plus: float, minus: float) -> Complexes:
     """Rows of the cf and of its derivatives in alpha, log lambda_plus and log lambda_minus, at t = 0, step, ...,
     until it falls below exp(-depth) or there are `most` of them.
     """
