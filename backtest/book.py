@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-Values = NDArray[np.float64]
-Days = NDArray[np.intp]
+from backtest.arrays import Indices, Values
+
+Days = Indices
 
 
 @dataclass(frozen=True, eq=False)

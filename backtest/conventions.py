@@ -15,6 +15,7 @@ DEFAULT_LEVELS = (0.975, 0.99)
 _LONGEST_HORIZON = 260
 Level = float | str
 Tail = Literal["lower", "upper"]
+Json = dict[str, Any]  # a manifest or a part of one, which only its format describes
 
 
 def as_level(given: Level, what: str = "level") -> float:
@@ -78,7 +79,7 @@ def as_pairs(given: Iterable[str], flag: str, example: str) -> dict[str, str]:
     return {name: value for name, _, value in pairs}
 
 
-def as_count(given: Any, what: str, least: int) -> int:
+def as_count(given: object, what: str, least: int) -> int:
     if not isinstance(given, Integral) or isinstance(given, bool) or int(given) < least:
         raise InputError(f"{what} must be a whole number of at least {least}, not {given!r}")
     return int(given)

@@ -2,6 +2,9 @@
 
 import inspect
 import warnings
+from collections.abc import Iterable
+
+from backtest.formats import listed
 
 
 class InputError(ValueError):
@@ -59,6 +62,10 @@ def warn_of(note: str) -> None:
     while frame and frame.f_globals.get("__name__", "").startswith("backtest."):
         frame, depth = frame.f_back, depth + 1
     warnings.warn(note, DataWarning, stacklevel=depth)
+
+
+def not_among(what: str, name: object, known: Iterable[object], whose: str = "the run") -> InputError:
+    return InputError(f"{whose} has no {what} {name!r}; it has {listed([str(each) for each in known], 20)}")
 
 
 def exit_in(model: str, stop: SystemExit) -> InputError:

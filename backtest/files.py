@@ -7,7 +7,7 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -45,7 +45,7 @@ def write_text(path: Path, text: str) -> None:
         sync(temporary)
 
 
-def _as_text(cell: Any) -> Any:
+def _as_text(cell: object) -> object:
     """A leading apostrophe stops a spreadsheet from running `=1+1` as a formula."""
     return f"'{cell}" if isinstance(cell, str) and re.match(r"\s*[=+\-@]|[\t\r]", cell) else cell
 

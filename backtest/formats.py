@@ -1,12 +1,11 @@
 """Numbers as people read them, the same in the terminal, the page and the PDF."""
 
 import math
-from typing import Any
 
 NOTHING = "-"
 
 
-def is_blank(value: Any) -> bool:
+def is_blank(value: object) -> bool:
     return value is None or value != value
 
 
@@ -14,27 +13,27 @@ def level(value: float) -> str:
     return f"{100 * value:.10g}%"
 
 
-def rate(value: Any, digits: int = 2) -> str:
+def rate(value: float, digits: int = 2) -> str:
     return NOTHING if is_blank(value) else f"{100 * value:z.{digits}f}%"
 
 
-def interval(low: Any, high: Any) -> str:
+def interval(low: float, high: float) -> str:
     return NOTHING if is_blank(low) else f"{100 * low:.2f}-{100 * high:.2f}%"
 
 
-def p_value(value: Any) -> str:
+def p_value(value: float) -> str:
     return NOTHING if is_blank(value) else "<0.001" if value < 0.001 else f"{value:.3f}"
 
 
-def count(value: Any) -> str:
-    return NOTHING if is_blank(value) else f"{int(value):,}"
+def count(value: float | None) -> str:
+    return NOTHING if value is None or is_blank(value) else f"{int(value):,}"
 
 
-def fixed(value: Any, digits: int = 2) -> str:
+def fixed(value: float, digits: int = 2) -> str:
     return NOTHING if is_blank(value) else f"{value:,.{digits}f}"
 
 
-def number(value: Any, digits: int = 4) -> str:
+def number(value: float, digits: int = 4) -> str:
     """So many significant digits, and every digit of a sum of money."""
     if is_blank(value):
         return NOTHING
@@ -43,7 +42,7 @@ def number(value: Any, digits: int = 4) -> str:
     return f"{value:.0f}" if value == 0 else f"{value:#.{digits}g}"
 
 
-def text(value: Any) -> str:
+def text(value: object) -> str:
     return NOTHING if is_blank(value) else str(value)
 
 
@@ -61,7 +60,7 @@ def shortened(name: str, most: int) -> str:
     return name if len(name) <= most else name[: most - 1] + "…"
 
 
-def with_errors(row: Any, *names: str, factor: float = 1) -> list[str]:
+def with_errors(row: object, *names: str, factor: float = 1) -> list[str]:
     """Each named field of a row, with its standard error, the field `<name>_se`, in brackets."""
     pairs = [(factor * getattr(row, name), factor * getattr(row, f"{name}_se")) for name in names]
     digits = 2 if factor > 1 else 3

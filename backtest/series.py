@@ -3,18 +3,23 @@
 import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from datetime import date
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
+from backtest.arrays import Mask, Values
 from backtest.book import Book
+from backtest.conventions import tail_sign
 from backtest.formats import listed
 
 Dates = NDArray[np.datetime64] | NDArray[np.int64]  # row numbers, for data without dates
+When = str | int | date | np.generic  # a date or a row number
 Units = Literal["returns", "changes", "values", "simple returns", "pnl"]
 CHANGES = "changes"  # the kind of a frame in which the reader has already differenced the levels
 LONG_GAP = 12  # calendar days between rows that no holiday explains; new-year closures in Asia last up to 11
+LARGEST_USUAL_RETURN = 0.25
 _MOST_NAMED = 25  # days in one message
 
 
@@ -24,12 +29,12 @@ class Series:
 
     name: str
     dates: NDArray[Any]
-    values: NDArray[np.float64]
+    values: Values
     is_returns: bool = True
     kind: str | None = None  # what the source held, such as prices, where that was said or found
     rounding: NDArray[np.float32] | None = None  # how far each value may be off through the source's digits alone
     since: np.datetime64 | np.int64 | None = None  # the day of the price before the first return
-    inputs: Mapping[str, NDArray[np.float64]] = field(default_factory=dict)  # row for row; NaN where one is missing
+    inputs: Mapping[str, Values] = field(default_factory=dict)  # row for row; NaN where one is missing
     book: Book | None = None  # of a portfolio, whose values are its simple returns or its profits
 
     @property
@@ -42,18 +47,18 @@ class Series:
             return "simple returns" if self.kind == "weights" else "pnl"
         return "returns" if self.is_returns else "changes" if self.kind in ("levels", CHANGES) else "values"
 
-    def span(self, first: Any, last: Any) -> range:
+    def span(self, first: When | None, last: When | None) -> range:
         """The positions from one day to another, both included. None leaves an end open."""
         days = self.dates.astype("datetime64[D]") if self.dated else self.dates
         start = 0 if first is None else int(np.searchsorted(days, np.array(first, days.dtype)))
         stop = len(days) if last is None else int(np.searchsorted(days, np.array(last, days.dtype), side="right"))
         return range(start, stop)
 
-    def between(self, first: Any, last: Any) -> "Series":
+    def between(self, first: When | None, last: When | None) -> "Series":
         kept = self.span(first, last)
         return self.rows(slice(kept.start, kept.stop))
 
-    def rows(self, which: slice | NDArray[np.bool_]) -> "Series":
+    def rows(self, which: slice | Mask) -> "Series":
         rounding = None if self.rounding is None else self.rounding[which]
         inputs = {name: values[which] for name, values in self.inputs.items()}
         values = self.values[which]
@@ -82,14 +87,27 @@ class Dataset:
     has_ranges: bool = False  # whether the files have every asset's highs and lows
 
 
-def is_daily(dates: NDArray[np.datetime64] | NDArray[np.int64]) -> bool:
+def signed(series: Series, tail: str) -> Series:
+    """From the user's sign to the engine's, in which the tail in question is the lower one, or back."""
+    if tail_sign(tail) > 0:
+        return series
+    book = series.book and replace(series.book, amounts=0.0 - series.book.amounts)
+    return replace(series, values=0.0 - series.values, book=book)
+
+
+def looks_like_percents(returns: Values) -> bool:
+    """Whether one return in ten is too large for a decimal."""
+    return bool(np.quantile(np.abs(returns), 0.9) > LARGEST_USUAL_RETURN)
+
+
+def is_daily(dates: Dates) -> bool:
     """Whether rows are mostly a day apart, weekends aside."""
     if dates.dtype.kind != "M" or len(dates) < 3:
         return False
     return bool(0.9 <= np.median(np.diff(dates) / np.timedelta64(1, "D")) <= 4)
 
 
-def days_text(dates: NDArray[np.datetime64] | NDArray[np.int64], which: NDArray[np.bool_]) -> str:
+def days_text(dates: Dates, which: Mask) -> str:
     """The marked days by name. Where they are many, days in a row are given by their first and last."""
     at = np.flatnonzero(which)
     runs = np.split(at, np.flatnonzero(np.diff(at) > 1) + 1) if len(at) > _MOST_NAMED else at[:, None]
@@ -98,8 +116,8 @@ def days_text(dates: NDArray[np.datetime64] | NDArray[np.int64], which: NDArray[
     return listed([*names, f"{rest:,} more"] if rest else names)
 
 
-def day_text(day: Any) -> str:
+def day_text(day: When) -> str:
     """A date as 2020-04-20, with its time if it has one, or a row number."""
     if isinstance(day, int | np.integer):
         return str(day)
-    return str(np.datetime64(day, "s")).replace("T00:00:00", "").replace("T", " ")
+    return str(np.array(day, "datetime64[s]")).replace("T00:00:00", "").replace("T", " ")

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
+from backtest.arrays import Values
 from backtest.series import Series
 
 
@@ -21,7 +21,7 @@ class Target:
     is_summed: bool = False  # a desk's file may hold the P&L of the whole horizon in each row
 
     @cached_property
-    def realized(self) -> NDArray[np.float64]:
+    def realized(self) -> Values:
         """For each day. NaN where the days are not over yet."""
         if self.series.book and self.horizon > 1:
             return self.series.book.outcomes(self.horizon)

@@ -7,7 +7,6 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,7 +19,7 @@ from strategies.arrays import Array
 from strategies.batches.law import PATHS
 
 WINDOW = 500
-Score = Callable[[Any, peers.Params], float]
+Score = Callable[[Array, peers.Params], float]
 
 
 @dataclass(frozen=True)
@@ -62,7 +61,7 @@ def time_walk(returns: pd.DataFrame, spec: str, window: int = WINDOW, horizons: 
     return (marks[-1][0] - marks[0][0]) / marks[0][1], (time.perf_counter() - began) / marks[0][1]
 
 
-def as_good(spec: str, score: Score, windows: list[Any], theirs: list[peers.Params]) -> float:
+def as_good(spec: str, score: Score, windows: list[Array], theirs: list[peers.Params]) -> float:
     """The share of windows on which our optimum is within 0.01 of the peer's parameters, or better."""
     model, good = from_spec(spec), 0
     for window, params in zip(windows, theirs, strict=True):

@@ -72,7 +72,7 @@ class Page:
         rule = "|" + "|".join("--:" if each.kind in "fiu" else "---" for each in table.dtypes) + "|"
         self.parts.append("\n".join([head, rule, *rows]))
 
-    def figure(self, name: str, figure: Any, caption: str) -> None:
+    def figure(self, name: str, figure: Figure, caption: str) -> None:
         for ax in figure.axes:
             if isinstance(locator := ax.xaxis.get_major_locator(), dates.AutoDateLocator):
                 ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))

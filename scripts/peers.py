@@ -12,13 +12,14 @@ from numpy.typing import NDArray
 from scipy import signal, stats
 
 from strategies import Stable
+from strategies.arrays import Array
 
 Params = dict[str, float]
-Peer = Callable[[Any], Params]
+Peer = Callable[[Array], Params]
 _Z = stats.norm.ppf(0.01)
 
 
-def arch_garch(window: Any) -> Params:
+def arch_garch(window: Array) -> Params:
     from arch import arch_model
 
     fitted = arch_model(window, rescale=False).fit(disp="off", show_warning=False)
@@ -36,13 +37,13 @@ def arch_garch_t(window: NDArray[np.float64]) -> Params:
     return dict(zip(("mu", "omega", "alpha1", "beta1", "df"), fitted.params, strict=True)) | {"var": var}
 
 
-def _scivol(spec: Any, window: Any, names: tuple[str, ...]) -> Params:
+def _scivol(spec: Any, window: Array, names: tuple[str, ...]) -> Params:
     fitted = spec.fit(window)
     ahead = fitted.forecast(1)
     return dict(zip(names, fitted.params, strict=True)) | {"var": -(ahead.mean[0] + _Z * np.sqrt(ahead.variance[0]))}
 
 
-def scivol_garch(window: Any) -> Params:
+def scivol_garch(window: Array) -> Params:
     """Its quickest form, which has no mean to estimate."""
     from scivol import GARCH, Normal
 
@@ -50,19 +51,19 @@ def scivol_garch(window: Any) -> Params:
     return found | {"mu": window.mean()}
 
 
-def scivol_arma_garch(window: Any) -> Params:
+def scivol_arma_garch(window: Array) -> Params:
     from scivol import ARMA, GARCH, Normal
 
     found = _scivol(ARMA(1, 1) + GARCH(1, 1) + Normal(), window, ("c", "ar1", "ma1", "omega", "alpha1", "beta1"))
     return found | {"mu": found["c"] / (1 - found["ar1"])}
 
 
-def scipy_t(window: Any) -> Params:
+def scipy_t(window: Array) -> Params:
     df, loc, scale = stats.t.fit(window)
     return {"df": df, "loc": loc, "scale": scale, "var": -stats.t.ppf(0.01, df, loc, scale)}
 
 
-def levy_stable(window: Any) -> Params:
+def levy_stable(window: Array) -> Params:
     """It has no quantile function, so it is spared the forecast."""
     from levy.fitting import fit_levy
 
@@ -70,11 +71,11 @@ def levy_stable(window: Any) -> Params:
     return {"alpha": alpha, "beta": beta, "loc": loc - beta * scale * np.tan(np.pi * alpha / 2), "scale": scale}
 
 
-def scipy_mcculloch(window: Any) -> Params:
+def scipy_mcculloch(window: Array) -> Params:
     return {"var": -stats.levy_stable.ppf(0.01, *stats.levy_stable._fitstart(window))}
 
 
-def scipy_gpd(window: Any) -> Params:
+def scipy_gpd(window: Array) -> Params:
     losses = np.sort(-window)[::-1]
     threshold = losses[len(window) // 10]
     excesses = losses[losses > threshold + 1e-9 * (losses[0] - threshold)] - threshold
@@ -106,7 +107,7 @@ def r_evd(windows: list[NDArray[np.float64]]) -> tuple[float, list[Params]]:
     return seconds / len(windows), [dict(zip(names, each, strict=True)) for each in np.reshape(found, (-1, 4))]
 
 
-def score_garch(window: Any, p: Params) -> float:
+def score_garch(window: Array, p: Params) -> float:
     """The Gaussian or Student log-likelihood, with the variance started from the mean squared residual."""
     squares = signal.lfilter([1, -p.get("ar1", 0)], [1, p.get("ma1", 0)], window - p["mu"]) ** 2
     inputs = p["omega"] + p["alpha1"] * np.append(squares.mean(), squares[:-1])
@@ -116,16 +117,16 @@ def score_garch(window: Any, p: Params) -> float:
     return float(-0.5 * np.sum(np.log(2 * np.pi * variances) + squares / variances))
 
 
-def score_t(window: Any, p: Params) -> float:
+def score_t(window: Array, p: Params) -> float:
     return float(stats.t.logpdf(window, p["df"], p["loc"], p["scale"]).sum())
 
 
-def score_stable(window: Any, p: Params) -> float:
+def score_stable(window: Array, p: Params) -> float:
     law = Stable(alpha=p["alpha"], beta=p["beta"], loc=p["loc"], scale=p["scale"])
     return float(np.sum(law.fit(window).logpdf(window)))
 
 
-def score_gpd(window: Any, p: Params) -> float:
+def score_gpd(window: Array, p: Params) -> float:
     excesses = -window - p["threshold"]
     kept = excesses[excesses > 1e-9 * excesses.max()] * (1 - 1e-12)  # at xi = -1 the largest is on the edge
     return float(stats.genpareto.logpdf(kept, p["xi"], 0, p["scale"]).sum())

@@ -93,8 +93,6 @@ def dcc_returns(days, count=3, seed=0, a=0.04, alpha=0.08):
         if day < days:
             z = shocks[day] = np.linalg.cholesky(correlation) @ rng.standard_normal(count)
             returns[day] = np.sqrt(variance) * z
-            q, variance = (
-                (0.07 - a) * usual + a * np.outer(z, z) + 0.93 * q,
-                0.1 - alpha + (alpha * z**2 + 0.9) * variance,
-            )
+            q = (0.07 - a) * usual + a * np.outer(z, z) + 0.93 * q
+            variance = 0.1 - alpha + (alpha * z**2 + 0.9) * variance
     return 0.01 * returns, shocks, 1e-4 * correlation * np.sqrt(np.outer(variance, variance))

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from strategies.arrays import Array
+from strategies.arrays import Array, Indices
 
 FEWEST = 30
 _ORDERS = ((0, 0), (1, 0), (0, 1), (1, 1), (2, 0), (0, 2))
@@ -30,7 +30,7 @@ class Diagnosis:
     mean_excess: pd.DataFrame
 
 
-def thinned(size: int, most: int = _MOST_POINTS) -> Any:
+def thinned(size: int, most: int = _MOST_POINTS) -> Indices:
     """Ranks from 0 that keep every extreme point, and fewer toward the middle."""
     half = np.unique(np.geomspace(1, (size + 1) // 2, most // 2).round().astype(int)) - 1
     return np.arange(size) if size <= most else np.union1d(half, size - 1 - half)

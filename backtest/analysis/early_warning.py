@@ -1,22 +1,20 @@
 """Paths from a stored run that may move before volatility does, after Guner, Mitov and Racheva-Yotova."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
-from backtest.conventions import as_level
-from backtest.engine.result import Result, assets_of, horizon_of, one_horizon, rows_of
-from backtest.errors import InputError
-from backtest.evaluation.regulatory import regulatory_level
+from backtest.conventions import Json
+from backtest.engine.result import Result, assets_of, horizon_of, models_in, one_horizon, rows_of
+from backtest.errors import InputError, not_among
+from backtest.evaluation.regulatory import level_among
 
 
 def _rows(result: Result, dataset: str, model: str, asset: str | None) -> pd.DataFrame:
     if asset is None and len(assets_of(result)) > 1:
         raise InputError(f"name the asset; the run has {', '.join(assets_of(result)[:12])}")
     table = rows_of(one_horizon(result), dataset, assets_of(result)[0] if asset is None else asset)
-    if model not in (labels := [each["label"] for each in result.manifest["models"]]):
-        raise InputError(f"the run has no model {model!r}; it has {', '.join(labels)}")
+    if model not in models_in(result):
+        raise not_among("model", model, models_in(result))
     return table[table["model"] == model]
 
 
@@ -48,12 +46,12 @@ def parameter_paths(result: Result, model: str, asset: str | None = None) -> pd.
     return table.rename_axis(columns=None)
 
 
-def estimates_alpha(entry: dict[str, Any]) -> bool:
+def estimates_alpha(entry: Json) -> bool:
     """Whether a model in the manifest is stable, with its alpha free."""
     return entry["made_of"]["law"] == "stable" and "alpha" not in entry["made_of"]["options"] and "window" in entry
 
 
-def gaussian_twin(entry: dict[str, Any], entries: list[dict[str, Any]]) -> str | None:
+def gaussian_twin(entry: Json, entries: list[Json]) -> str | None:
     """The model that has the same filter and window, and the normal law."""
     wanted = entry["made_of"] | {"law": "gaussian", "options": {}}
     return next(
@@ -98,11 +96,8 @@ def var_spread(
     >>> round(float(backtest.var_spread(result, "student-t", "gaussian")["relative"].mean()), 2)
     0.35
     """
-    levels = result.manifest["settings"]["levels"]
-    level = regulatory_level(levels) if level is None else as_level(level)
-    if level not in levels:
-        raise InputError(f"the run has no level {level}; it has {', '.join(map(str, levels))}")
-    columns: dict[str, Any] = {}
+    level = level_among(result.manifest["settings"]["levels"], level)
+    columns: dict[str, pd.Series] = {}
     for name, label in (("var", model), ("reference_var", reference)):
         rows = _rows(result, "forecasts", label, asset)
         columns[name] = rows[rows["level"] == level].set_index("date")["var"]

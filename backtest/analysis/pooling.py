@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 import strategies  # its laws load when first used, so a report that needs none does not wait for them
+from backtest.conventions import Json
 from backtest.engine.workers import Progress, map_locally
 from backtest.errors import InputError
 from backtest.series import Series
@@ -40,11 +41,11 @@ class Pooling:
     differences: pd.DataFrame
     backtest: pd.DataFrame
     groups: dict[str, str]
-    settings: dict[str, Any]
+    settings: Json
     notes: list[str]
 
 
-def risk_class(es: Any) -> Any:
+def risk_class(es: pd.Series) -> pd.Series:
     """log2(1 + 100 ES): one class up is about twice the risk. No risk is class 0."""
     return np.log2(1 + 100 * np.maximum(es, 0))
 
@@ -76,9 +77,7 @@ def _listed(names: list[str], what: str) -> list[str]:
     return [f"{what}: {', '.join(names)}"] if names else []
 
 
-def pool_alphas(
-    series: list[Series], groups: dict[str, str], settings: dict[str, Any], jobs: int, progress: Progress
-) -> Pooling:
+def pool_alphas(series: list[Series], groups: dict[str, str], settings: Json, jobs: int, progress: Progress) -> Pooling:
     level = settings["level"]
     long, short = (
         {each.name: each.between(*settings[key]).values for each in series} for key in ("calibrate", "evaluate")

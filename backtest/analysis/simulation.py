@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from backtest.conventions import Json
 from backtest.engine.user_code import ModelBundle, NotOnWorker, unpack
 from backtest.engine.workers import Progress, map_locally
 from backtest.errors import InputError, warn_of
@@ -20,7 +21,8 @@ from strategies.batches.fitting import fit_batch, fit_checked
 from strategies.batches.model import BatchModel
 from strategies.batches.paths import VOLATILITY_CAP, Shocks, simulated
 from strategies.composition.base import Composite
-from strategies.contract import Windows, levels_of
+from strategies.contract import Windows
+from strategies.contract.model import levels_within
 from strategies.filters.recursion import garch_paths
 
 _CHUNK = 50  # replications that share a seed and a task, whatever the number of workers
@@ -38,6 +40,8 @@ _SHAPES: dict[type, tuple[str, ...]] = {
 _TAIL_MODELS = (PowerLaw, Hill, GPD, GEV)
 _UNLESS_PINNED = {"loc": 0, "scale": 1, "beta": 0, "gamma": 0}
 
+Measured = dict[str | tuple[str, float, int], Array]  # by a parameter's name, or by figure, level and horizon
+
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
@@ -45,7 +49,7 @@ class Simulation:
 
     risk: pd.DataFrame
     parameters: pd.DataFrame
-    settings: dict[str, Any]
+    settings: Json
 
 
 @dataclass(frozen=True)
@@ -57,7 +61,7 @@ class Design:
     seed: int
     horizons: tuple[int, ...]
 
-    def as_settings(self) -> dict[str, Any]:
+    def as_settings(self) -> Json:
         """One day goes without saying, so that an earlier release's study is still the same study."""
         return {name: value for name, value in vars(self).items() if (name, value) != ("horizons", (1,))}
 
@@ -114,7 +118,7 @@ def _truth_over(days: int, law: Fitted, design: Design, scale: float, volatility
     return Batch.whole(simulated(shocks, paths, {}), count), np.ones(count)
 
 
-def _replicate(job: tuple[list[RiskModel] | ModelBundle, Design, float, int, int, int]) -> list[dict[Any, Array]]:
+def _replicate(job: tuple[list[RiskModel] | ModelBundle, Design, float, int, int, int]) -> list[Measured]:
     """For each model, what is measured on each replication. All models see the same samples."""
     given, design, scale, size, count, chunk = job
     truth, *models = unpack(given) if isinstance(given, ModelBundle) else given
@@ -122,15 +126,14 @@ def _replicate(job: tuple[list[RiskModel] | ModelBundle, Design, float, int, int
     windows, volatility = _draw(law, design, scale, size, count, chunk)
     truths, measured = {days: _truth_over(days, law, design, scale, volatility) for days in design.horizons}, []
     for model in models:
-        levels = [level for level in design.levels if level in (levels_of(model) or design.levels)]
-        fit_batch(model, Windows(windows[:1])).ahead(design.horizons[-1], 0).var(
-            levels[0]
-        )  # loads its kernels, untimed
+        levels = levels_within(model, design.levels)
+        # A first fit loads the model's kernels, and is not timed.
+        fit_batch(model, Windows(windows[:1])).ahead(design.horizons[-1], 0).var(levels[0])
         began = time.perf_counter()
         checked = fit_checked(model, Windows(windows))
         ahead = {days: checked.ahead(days, design.seed) for days in design.horizons}
         readings = {(level, days): ahead[days].reading(level) for days in ahead for level in levels}
-        found: dict[Any, Array] = {"seconds": np.full(count, (time.perf_counter() - began) / count)}
+        found: Measured = {"seconds": np.full(count, (time.perf_counter() - began) / count)}
         for (level, days), read in readings.items():
             truth_now, unit = truths[days]
             true_es, thresholds = unit * truth_now.es(level), np.nan_to_num(-read.var / unit)
@@ -139,7 +142,8 @@ def _replicate(job: tuple[list[RiskModel] | ModelBundle, Design, float, int, int
                 found["es", level, days] = np.where(np.isfinite(true_es), read.es / true_es - 1, np.nan)
             found["infinite", level, days] = np.isinf(read.es).astype(float)
             found["exceedance", level, days] = truth_now.cdf(thresholds.reshape(-1, truth_now.size)).ravel()
-        measured.append(found | checked.batch.params)
+        found.update(checked.batch.params.items())
+        measured.append(found)
     return measured
 
 
@@ -156,7 +160,9 @@ def _errors(errors: Array, prefix: str) -> dict[str, float]:
     return _mean(errors, f"{prefix}bias") | rmse
 
 
-def shared_parameters(truth: RiskModel, params: Mapping[str, float], model: RiskModel, garch: Any) -> dict[str, float]:
+def shared_parameters(
+    truth: RiskModel, params: Mapping[str, float], model: RiskModel, garch: tuple[float, float] | None
+) -> dict[str, float]:
     """The true values of those parameters of the model that mean the same in the true law."""
     inner = model.model if isinstance(model, Filtered) else model
     shared = {"beta1": garch[1]} if garch else {}
@@ -213,7 +219,7 @@ def measure(truth: RiskModel, models: list[RiskModel], design: Design, jobs: int
                 for key in dict.fromkeys(key for each in chunks for key in each)
             }
             who = {"model": model.label, "window": size}
-            own = [level for level in design.levels if level in (levels_of(model) or design.levels)]
+            own = levels_within(model, design.levels)
             risk += [who | _risk_row(found, level, days) for days in design.horizons for level in own]
             for name, value in shared_parameters(truth, law.params, model, design.garch).items():
                 if name in found:
@@ -223,7 +229,7 @@ def measure(truth: RiskModel, models: list[RiskModel], design: Design, jobs: int
     return Simulation(pd.DataFrame(risk), pd.DataFrame(parameters, columns=columns), settings)
 
 
-def _risk_row(found: dict[Any, Array], level: float, days: int) -> dict[str, float]:
+def _risk_row(found: Measured, level: float, days: int) -> dict[str, float]:
     ok = np.isfinite(found["var", level, days])
     return (
         {"level": level, "replications": len(ok)}

@@ -8,11 +8,11 @@ import pyarrow as pa
 
 from backtest.api.arguments import Models
 from backtest.api.inputs import Lags, Sources
-from backtest.api.reported import Stored, Terms, days_before, with_other_pnls
+from backtest.api.reported import Frames, Stored, Terms, days_before, with_other_pnls
 from backtest.api.run import run
-from backtest.conventions import as_count, is_exceedance, tail_sign
-from backtest.engine.result import Result, assets_of, rows_of
-from backtest.errors import warn_of
+from backtest.conventions import Json, as_count, is_exceedance, tail_sign
+from backtest.engine.result import Result, assets_of, models_in, rows_of
+from backtest.errors import InputError, warn_of
 from backtest.evaluation.regulatory import NO_PNL
 from backtest.series import Dataset, Series, day_text
 
@@ -29,7 +29,24 @@ class Challenge:
     seed: int
 
 
-def walked(
+def challenged(
+    challenge: Challenge, frames: Frames, pnls: dict[str, pd.DataFrame], terms: Terms, stored: dict[str, list[Stored]]
+) -> tuple[Json, list[str]]:
+    """Add the challengers' rows to each desk's in `stored`. Returns the manifest of their walk, and notes."""
+    if terms.is_summed:
+        raise InputError(f"challengers are fitted on daily P&L, and this is that of {terms.horizon} days")
+    firsts = {name: min(each.index.to_numpy()[0] for each in own.values()) for name, own in frames.items()}
+    result, notes = _walked(challenge, pnls, firsts, terms)
+    if twice := [label for label in models_in(result) if any(label in own for own in frames.values())]:
+        raise InputError(
+            f"the file has a model called {twice[0]}, as a challenger is; add a window, as in {twice[0]}@250"
+        )
+    for name, own_rows in stored.items():
+        own_rows += _stored_for(result, name, pnls[name], firsts[name], terms, own_rows[0])
+    return result.manifest, notes
+
+
+def _walked(
     challenge: Challenge, pnls: dict[str, pd.DataFrame], firsts: dict[str, np.generic], terms: Terms
 ) -> tuple[Result, list[str]]:
     """`pnls` are in the engine's sign. `firsts` are the days of each desk's first reported VaR."""
@@ -62,7 +79,7 @@ def walked(
     return result, notes + result.manifest["notes"]
 
 
-def stored_for(
+def _stored_for(
     result: Result, desk: str, pnls: pd.DataFrame, first: np.generic, terms: Terms, like: Stored
 ) -> list[Stored]:
     """The challengers' rows on the desk's own calendar, in which a day may lack its P&L."""

@@ -2,15 +2,15 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from backtest import formats as fmt
-from backtest.api.download import History, by_stored_name, signed
+from backtest.api.download import History, by_stored_name
 from backtest.api.inputs import Source, Sources, continued, notes_on_gaps, with_inputs, with_own_figures
 from backtest.api.portfolios import as_portfolios
+from backtest.conventions import Json
 from backtest.data.assets.inputs import OWN, on_dates
 from backtest.data.assets.revisions import Match
 from backtest.data.containers.sources import Paths
@@ -19,10 +19,10 @@ from backtest.data.portfolios.holdings import Given
 from backtest.engine.earlier import Earlier
 from backtest.engine.record import origin_of
 from backtest.errors import InputError
-from backtest.series import Dataset, Series, day_text
+from backtest.series import Dataset, Series, day_text, signed
 
 
-def _sources(manifest: dict[str, Any], folder: Path, given: Sources, names: set[str]) -> dict[str, Source]:
+def _sources(manifest: Json, folder: Path, given: Sources, names: set[str]) -> dict[str, Source]:
     found = dict(given or {})
     for name, stored in manifest["outside_inputs"].items():
         if name in names and name not in found:

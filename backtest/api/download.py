@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from backtest import formats as fmt
-from backtest.conventions import tail_sign
+from backtest.conventions import Json
 from backtest.data.assets.quality import quality_notes
 from backtest.data.assets.revisions import Match, match
 from backtest.data.containers.sources import Paths
@@ -19,7 +19,7 @@ from backtest.engine.record import origin_of
 from backtest.engine.result import rows_of
 from backtest.engine.tables import INPUT
 from backtest.errors import InputError
-from backtest.series import Dataset, Series, day_text
+from backtest.series import Dataset, Series, day_text, signed
 
 _ABSURD = 3  # times the largest move that a series has ever made
 
@@ -32,7 +32,7 @@ class History:
     exact_from: int = 0
 
 
-def _own_files(manifest: dict[str, Any], folder: Path) -> list[Path]:
+def _own_files(manifest: Json, folder: Path) -> list[Path]:
     named = [Path(each["file"]) for each in manifest["inputs"]]
     for home in (origin_of(manifest, folder), Path.cwd()):
         if named and all((home / each).is_file() for each in named):
@@ -46,9 +46,7 @@ def _is_paths(data: object) -> bool:
     return all(isinstance(each, str | Path) for each in several)
 
 
-def read_download(
-    data: Paths | Returns | None, manifest: dict[str, Any], folder: Path, reading: dict[str, Any], with_own: bool
-) -> Dataset:
+def read_download(data: Paths | Returns | None, manifest: Json, folder: Path, reading: Json, with_own: bool) -> Dataset:
     """A few rows may not show what they are, so what the run's data was found to be stands."""
     kinds, had_files = {each.get("kind") for each in manifest["assets"]}, bool(manifest["inputs"])
     kind = manifest["holdings"]["kind"] if manifest["holdings"] else kinds.pop() if len(kinds) == 1 else None
@@ -67,15 +65,6 @@ def read_download(
         )
     require_unique_dates(dataset)
     return dataset
-
-
-def signed(series: Series, tail: str) -> Series:
-    """From the user's sign to the engine's, in which the tail in question is the lower one, or back."""
-    if tail_sign(tail) > 0:
-        return series
-    return replace(
-        series, values=0.0 - series.values, book=series.book and replace(series.book, amounts=0.0 - series.book.amounts)
-    )
 
 
 def _from_forecasts(earlier: Earlier, name: str, download: Series | None) -> History:

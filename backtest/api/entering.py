@@ -5,25 +5,25 @@ from pathlib import Path
 
 from backtest import formats as fmt
 from backtest.api.arguments import Models, as_model, as_models
-from backtest.conventions import DEFAULT_LEVELS
+from backtest.conventions import DEFAULT_LEVELS, Json
 from backtest.engine.earlier import Earlier
 from backtest.engine.plan import ModelEntry, short_hash
-from backtest.engine.record import Entry, origin_of
+from backtest.engine.record import origin_of
 from backtest.engine.settings import Settings
 from backtest.engine.user_code import home_of
 from backtest.errors import InputError
 from strategies.composition.base import longest_window
 from strategies.composition.windowed import Windowed
 from strategies.contract import RiskModel, levels_of
+from strategies.contract.model import levels_within
 from strategies.text.spelling import anatomy_of, outline_of, spec_of, version_of
 
 Entries = list[tuple[ModelEntry, RiskModel]]
 
 
 def own_levels(model: RiskModel, levels: tuple[float, ...]) -> tuple[float, ...]:
-    own = levels_of(model)
-    if not (common := tuple(level for level in levels if own is None or level in own)):
-        has, asked = (fmt.listed([fmt.level(level) for level in each or ()]) for each in (own, levels))
+    if not (common := levels_within(model, levels)):
+        has, asked = (fmt.listed([fmt.level(level) for level in each or ()]) for each in (levels_of(model), levels))
         raise InputError(f"{model.label} forecasts at {has} only, and not at {asked}; add its --level")
     return common
 
@@ -46,7 +46,7 @@ def enter(model: RiskModel, settings: Settings) -> tuple[ModelEntry, RiskModel]:
     return ModelEntry(str(model.label), window, fingerprint, *described), bare
 
 
-def _built(stored: Entry, spec: str | None, home: Path) -> RiskModel:
+def _built(stored: Json, spec: str | None, home: Path) -> RiskModel:
     try:
         if spec is None:
             raise InputError("its class cannot be imported, or an option has no text form")

@@ -17,7 +17,7 @@ from backtest.report.rules import RULES
 from backtest.report.rules.funds import Limit
 from backtest.report.rules.parts import Assessment, RuleSet
 from backtest.report.rules.subjects import Request, Subject, subjects_of
-from backtest.report.selection import units
+from backtest.report.units import unit_of
 from backtest.series import day_text
 
 _MOST_SECTIONS = 300
@@ -63,7 +63,7 @@ def _last_day(result: Result, as_of: Day, dated: bool) -> str | int:
         as_of = day_text(result.summary["last_date"].max())
     elif as_of is None:  # the summary ends with the last horizon that is over
         as_of = day_text(max(rows_of(result, "forecasts", each)["date"].max() for each in assets_of(result)))
-    found = as_day(as_of, "--as-of", dated)
+    found = as_day(as_of, "--as-of", dated, is_last=True)
     assert found is not None
     return found
 
@@ -131,7 +131,7 @@ def write_filing(
         tables = sheets.sheets_of(result, request, registers, table, list(unassessed), assessed, about)
         if is_assessed and not rules.has_limit:
             tables["Capital"] = sheets.stacked([(subject, found.days) for subject, found in assessed])
-        write_workbook(folder / WORKBOOK, tables, filing.title or "VaR backtest", in_percent=units(result)[0] == 100)
+        write_workbook(folder / WORKBOOK, tables, filing.title or "VaR backtest", in_percent=unit_of(result).in_percent)
         written.append(folder / WORKBOOK)
     if rules.has_limit:
         write_csv(table, folder / LIMITS)

@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,14 +12,15 @@ from backtest.api.arguments import Models, as_models
 from backtest.api.entering import levels_among, own_levels
 from backtest.api.inputs import Lags, Sources, needed_by, with_inputs
 from backtest.api.keywords import with_hints
-from backtest.conventions import Level, Tail, as_count, as_horizons, as_levels, tail_sign
+from backtest.conventions import Json, Level, Tail, as_count, as_horizons, as_levels, tail_sign
 from backtest.data.frames import Returns, as_dataset
 from backtest.engine.blocks import OK
 from backtest.engine.settings import Day, as_day
+from backtest.engine.tables import Row
 from backtest.engine.walk import windows_before
 from backtest.engine.workers import Progress, silent
 from backtest.errors import InputError, warn_of
-from backtest.series import Dataset, Series
+from backtest.series import Dataset, Series, signed
 from strategies import FitError, RiskModel
 from strategies.composition.in_sample import InSample, in_sample
 from strategies.contract import Windows
@@ -31,8 +31,8 @@ _MOST_DIAGNOSED = 6
 
 def _fitted(
     model: RiskModel, sample: Windows, levels: tuple[float, ...], horizons: tuple[int, ...], seed: int
-) -> tuple[InSample | None, list[dict[str, Any]]]:
-    row: dict[str, Any] = {"observations": sample.days, "log_likelihood": np.nan, "aic": np.nan, "params": {}}
+) -> tuple[InSample | None, list[Row]]:
+    row: Row = {"observations": sample.days, "log_likelihood": np.nan, "aic": np.nan, "params": {}}
     try:
         found = in_sample(model, sample)
     except FitError as error:
@@ -117,13 +117,10 @@ def fit(
     0  gaussian  0.018  0.021
     1       gpd  0.027  0.034
     """
-    dataset, sign, chosen = (
-        as_dataset(returns, kind),
-        tail_sign(tail),
-        as_models(DEFAULT_MODELS if models is None else models),
-    )
+    dataset, chosen = as_dataset(returns, kind), as_models(DEFAULT_MODELS if models is None else models)
     dataset = with_inputs(dataset, returns, needed_by(chosen), inputs, input_lags, tail)[0]
-    period = [as_day(day, what, dataset.series[0].dated) for day, what in ((start, "start"), (end, "end"))]
+    dated = dataset.series[0].dated
+    period = as_day(start, "start", dated), as_day(end, "end", dated, is_last=True)
     dataset = replace(dataset, series=[each.between(*period) for each in dataset.series])
     if not any(len(each.values) for each in dataset.series):
         raise InputError("there are no values between the start and the end; check them against `tailwalk inspect`")
@@ -137,7 +134,7 @@ def fit(
     rows, fits = [], {}
     for done, series in enumerate(dataset.series, 1):
         size = len(series.values)
-        sample = windows_before(replace(series, values=sign * series.values + 0.0), np.array([size]), size, chosen)
+        sample = windows_before(signed(series, tail), np.array([size]), size, chosen)
         for model in chosen:
             found, own = _fitted(model, sample, own_levels(model, wanted), days_ahead, seed)
             rows += [{"asset": series.name, "model": model.label} | row | {"tail": tail} for row in own]
@@ -153,7 +150,7 @@ def fit(
 
 
 def _diagnose(
-    dataset: Dataset, table: pd.DataFrame, fits: dict[tuple[str, str], InSample], settings: Any, progress: Progress
+    dataset: Dataset, table: pd.DataFrame, fits: dict[tuple[str, str], InSample], settings: Json, progress: Progress
 ) -> dict[str, pd.DataFrame | str]:
     from backtest.analysis.diagnostics import FEWEST, diagnose
     from backtest.analysis.goodness import goodness_of_fit

@@ -15,6 +15,7 @@ from backtest.data.frames import Returns, as_dataset
 from backtest.data.groups import read_groups
 from backtest.engine.folder import read_manifest
 from backtest.engine.plan import ModelEntry, short_hash
+from backtest.engine.record import UNKNOWN_MAKE
 from backtest.engine.settings import Day, Settings, as_day
 from backtest.engine.workers import Progress, silent, worker_count
 from backtest.errors import InputError, warn_of
@@ -29,7 +30,10 @@ def _period(given: str | tuple[Day, Day], what: str, dated: bool) -> list[Any]:
     parts = given.split(":") if isinstance(given, str) else list(given)
     if len(parts) != 2 or not all(part not in ("", None) for part in parts):
         raise InputError(f"--{what} takes a first and a last day, as in 1997-03-18:2017-03-18, not {given!r}")
-    period: list[Any] = [as_day(parts[0], f"--{what}: the start", dated), as_day(parts[1], f"--{what}: the end", dated)]
+    period: list[Any] = [
+        as_day(parts[0], f"--{what}: the start", dated),
+        as_day(parts[1], f"--{what}: the end", dated, is_last=True),
+    ]
     if sorted(period) != period:
         raise InputError(f"--{what}: the start, {period[0]}, is after the end, {period[1]}")
     return period
@@ -154,14 +158,16 @@ def pooled_entries(
             )
     version = short_hash(sorted((group, float(alpha)) for group, alpha in alphas.items()), sorted(groups.items()))
     fingerprint, models = short_hash(version, settings.window), {group: Stable(alpha=alphas[group]) for group in alphas}
-    made_of: dict[str, object] = {"filter": None, "law": None, "options": {}}  # it is another law in each group
+    shared = (
+        POOLED,
+        settings.window,
+        fingerprint,
+        settings.levels,
+        UNKNOWN_MAKE,
+        version,
+    )  # each group has its own law
     return [
-        (
-            ModelEntry(
-                POOLED, settings.window, fingerprint, settings.levels, made_of, version, spec_of(model), None, assets
-            ),
-            model,
-        )
+        (ModelEntry(*shared, spec_of(model), None, assets), model)
         for group, model in models.items()
         if (assets := frozenset(each.name for each in members if groups[each.name] == group))
     ]

@@ -10,7 +10,7 @@ from backtest.api.inputs import with_own_figures
 from backtest.data.portfolios.holdings import Given, Measure, read_holdings
 from backtest.data.portfolios.valuation import Universe, portfolio_series
 from backtest.errors import InputError, warn_of
-from backtest.series import Dataset
+from backtest.series import Dataset, looks_like_percents
 
 _LIMITS = "currencies are not converted, and options are not repriced: each holding moves in proportion to its series"
 _UNITS = (
@@ -34,7 +34,7 @@ def as_portfolios(
     if not assets or assets[0].units == "values":
         raise InputError("a portfolio needs its assets' prices, returns or levels, and not values; check --kind")
     compounds = assets[0].is_returns
-    if compounds and (wild := [each.name for each in assets if pd.Series(abs(each.values)).quantile(0.9) > 0.25]):
+    if compounds and (wild := [each.name for each in assets if looks_like_percents(each.values)]):
         raise InputError(f"the returns of {wild[0]} look like percents; a portfolio needs them in decimals")
     if measure == "positions" and compounds and not all(each.inputs for each in assets):
         assets = with_own_figures(replace(dataset, series=assets), data)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from numpy.typing import NDArray
 
+from backtest.arrays import Mask
 from backtest.conventions import Tail
 from backtest.data.desks.pnl_checks import FUND_FIGURES, PNLS, Layout
 from backtest.engine.blocks import ForecastBlock, texts_for
@@ -17,6 +17,8 @@ from backtest.series import Dates, Series
 from backtest.target import Target
 
 NO_VAR = "no VaR"
+
+Frames = dict[str, dict[str, pd.DataFrame]]  # by desk and model
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ class Terms:
         series = Series(name, pnl.index.to_numpy(), pnl.to_numpy(float), is_returns=False)
         return Target(series, self.horizon, self.is_summed)
 
-    def lacks_pnl(self, target: Target) -> NDArray[np.bool_]:
+    def lacks_pnl(self, target: Target) -> Mask:
         """As against a horizon that is not over yet."""
         is_over = np.arange(len(target.realized)) <= len(target.realized) - (1 if self.is_summed else self.horizon)
         return np.isnan(target.realized) & is_over

@@ -4,42 +4,41 @@ import tempfile
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
-
-import pandas as pd
+from typing import TYPE_CHECKING
 
 from backtest import formats as fmt
 from backtest.api.arguments import Models, as_models
-from backtest.api.download import signed
 from backtest.api.entering import Entries, enter, levels_among
 from backtest.api.inputs import Lags, Sources, needed_by, with_inputs
 from backtest.api.keywords import with_hints
 from backtest.api.portfolios import as_portfolios
+from backtest.api.publishing import Walked, publish
 from backtest.api.write_report import write_page
-from backtest.conventions import Level, Tail, as_count, as_horizons, as_level, as_levels
+from backtest.conventions import Json, Level, Tail, as_count, as_horizons, as_level, as_levels
 from backtest.data.frames import Returns, as_dataset, require_unique_dates
 from backtest.data.portfolios.holdings import Given
 from backtest.engine import attribution
 from backtest.engine import folder as folders
 from backtest.engine.abilities import check_abilities
 from backtest.engine.assemble import assemble
-from backtest.engine.earlier import Earlier, changes_since, histories_in, reusing
+from backtest.engine.earlier import REVISED, Earlier, changes_since, histories_in, reusing
 from backtest.engine.failures import require_forecasts
-from backtest.engine.plan import AssetPlan, ModelEntry, plan_assets
-from backtest.engine.record import Record, manifest_of
-from backtest.engine.result import Result, Tables, in_memory, open_run, write_tables
+from backtest.engine.plan import AssetPlan, plan_assets
+from backtest.engine.record import Record
+from backtest.engine.result import Result, in_memory, open_run
 from backtest.engine.settings import Day, Settings, as_day
-from backtest.engine.tables import NEXT_COLUMNS, part_path, write_part
+from backtest.engine.store import Tables
+from backtest.engine.tables import Row, part_path, write_part
 from backtest.engine.tasks import compute_missing
 from backtest.engine.workers import Progress, map_locally, silent, threaded_map, worker_count
 from backtest.errors import InputError, warn_of
 from backtest.evaluation.cross_section import CrossSection
 from backtest.evaluation.summary import AssetVerdicts, judge_asset
-from backtest.evaluation.verdicts import DEFINITION
-from backtest.series import Dataset
-from strategies import RiskModel
+from backtest.series import signed
 
 if TYPE_CHECKING:
+    from distributed import Client
+
     from backtest.analysis.pooling import Pooling
 
 DEFAULT_MODELS = ("historical", "gaussian", "gjr+student-t", "average(gjr+gpd,ewma+historical)", "average(har,gjr+gpd)")
@@ -68,7 +67,7 @@ def run(
     input_lags: Lags = None,
     pools: "str | Path | Pooling | None" = None,
     jobs: int = 1,
-    scheduler: Any = None,
+    scheduler: "str | Client | None" = None,
     seed: int = 0,
     out: str | Path | None = None,
     overwrite: bool = False,
@@ -142,10 +141,8 @@ def run(
     >>> backtest.run(returns, "gjr+gpd", levels=0.99).summary["observations"].tolist()
     [500]
     """
-    dataset, jobs = (
-        as_dataset(returns, kind, keep_quiet=weights is not None or positions is not None),
-        worker_count(jobs),
-    )
+    dataset = as_dataset(returns, kind, keep_quiet=weights is not None or positions is not None)
+    jobs = worker_count(jobs)
     require_unique_dates(dataset)
     dataset = as_portfolios(dataset, returns, weights, positions, bool(carry_prices))
     if dataset.holdings and pools is not None:
@@ -161,7 +158,7 @@ def run(
         refit_every=as_count(refit_every, "refit-every", 1),
         tail=tail,
         start=as_day(start, "start", dated),
-        end=as_day(end, "end", dated),
+        end=as_day(end, "end", dated, is_last=True),
         confidence=as_level(confidence, "confidence"),
         seed=as_count(seed, "seed", 0),
         horizons=as_horizons(horizons),
@@ -198,10 +195,8 @@ def run(
             is_unused = dataset.has_ranges and not dataset.holdings and "high" not in needed_by(chosen)
             skipped += [RANGES_WOULD_HELP] * is_unused
             described = replace(dataset, notes=dataset.notes + skipped, options=dataset.options | source)
-            # Two assets are done before workers could load pandas, so threads share those out.
-            helpers, threads = (jobs, 1) if len(plans) > 2 else (1, jobs)
             record = Record(None if overwrite else earlier, workers)
-            _publish(plans, entries, bare, described, record, (helpers, threads), progress or silent, out is not None)
+            _judge_and_publish(Walked(plans, entered, described, record), jobs, progress or silent, out is not None)
             result = open_run(folder)
             if out is not None and report:
                 write_page(result, folder)
@@ -213,11 +208,11 @@ def run(
         return in_memory(run_in(Path(scratch)))
 
 
-def _going_on(manifest: dict[str, Any], plans: list[AssetPlan], entered: Entries) -> list[AssetPlan]:
+def _going_on(manifest: Json, plans: list[AssetPlan], entered: Entries) -> list[AssetPlan]:
     """The plans, with what the folder's run already has. Raises if any of that run would be lost or mixed in."""
     folder, hint = plans[0].folder, ". `tailwalk update` can keep its forecasts and go on"
     changes = changes_since(manifest, plans, [entry for entry, _ in entered])
-    folders.refuse_loss(changes, folder, False, hint * any(each.startswith("the history of") for each in changes))
+    folders.refuse_loss(changes, folder, False, hint * any(each.startswith(REVISED) for each in changes))
     earlier = Earlier(open_run(folder))
     changed = earlier.changed_models(entered, histories_in(plans, earlier), {})
     changes = [f"the code of {label} has changed, or something that it uses: {how}" for label, how in changed.items()]
@@ -225,7 +220,7 @@ def _going_on(manifest: dict[str, Any], plans: list[AssetPlan], entered: Entries
     return reusing(earlier, plans)
 
 
-def _finish_asset(job: tuple[AssetPlan, Path, int]) -> tuple[list[AssetVerdicts], list[dict[str, Any]], Tables]:
+def _finish_asset(job: tuple[AssetPlan, Path, int]) -> tuple[list[AssetVerdicts], list[Row], Tables]:
     plan, draft, threads = job
     parts, following = assemble(plan)
     with threaded_map(threads) as spread:
@@ -235,32 +230,16 @@ def _finish_asset(job: tuple[AssetPlan, Path, int]) -> tuple[list[AssetVerdicts]
     return verdicts, following, attribution.histories(plan, forecasts)
 
 
-def _publish(
-    plans: list[AssetPlan],
-    entries: list[ModelEntry],
-    models: list[RiskModel],
-    dataset: Dataset,
-    record: Record,
-    helpers: tuple[int, int],  # processes and threads
-    progress: Progress,
-    is_kept: bool,
-) -> None:
-    settings, folder, (jobs, threads) = plans[0].settings, plans[0].folder, helpers
-    draft = folders.new_draft(folder)
-    listed = {each.label: each for each in entries}.values()
-    across = CrossSection([each.label for each in listed], settings.as_json())
+def _judge_and_publish(walked: Walked, jobs: int, progress: Progress, is_kept: bool) -> None:
+    plans, labels = walked.plans, list(dict.fromkeys(entry.label for entry, _ in walked.entered))
+    # Two assets are done before workers could load pandas, so threads share those out.
+    processes, threads = (jobs, 1) if len(plans) > 2 else (1, jobs)
+    draft, across = folders.new_draft(plans[0].folder), CrossSection(labels, plans[0].settings.as_json())
     following, held = [], []
-    finished = map_locally(_finish_asset, ((plan, draft, threads) for plan in plans), jobs)
+    finished = map_locally(_finish_asset, ((plan, draft, threads) for plan in plans), processes)
     for done, (verdicts, rows, of_holdings) in enumerate(finished, 1):
         across.add(verdicts)
         following += rows
         held.append(of_holdings)
         progress("assets tested", done, len(plans))
-    tables = across.tables() | {"next": pd.DataFrame(following, columns=NEXT_COLUMNS)}
-    tables |= attribution.portfolio_tables(plans, models, tables["next"], held)
-    manifest = manifest_of(plans, entries, dataset, record, verdict_definition=DEFINITION, tables=list(tables))
-    write_tables(draft, tables, manifest, for_people=is_kept)
-    same = ("settings", "models", "assets", "verdict_definition")
-    unchanged = record.earlier is not None and all(record.earlier[key] == manifest[key] for key in same)
-    folders.publish(draft, folder, same_forecasts=unchanged)
-    folders.discard_blocks(folder)
+    publish(walked, draft, across.tables(), following, held, for_people=is_kept)

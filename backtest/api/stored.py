@@ -7,17 +7,17 @@ from backtest import formats as fmt
 from backtest.engine import folder as folders
 from backtest.engine.result import (
     Result,
-    Tables,
     assets_of,
     folder_of,
     for_a_worker,
+    models_in,
     open_run,
     rows_of,
     table_of,
     warn_if_unfinished,
     with_tables,
-    write_tables,
 )
+from backtest.engine.store import Tables, write_tables
 from backtest.engine.workers import Progress, map_locally, silent
 from backtest.errors import InputError
 from backtest.evaluation.cross_section import CrossSection
@@ -73,7 +73,7 @@ def _judge_one(job: tuple[Result, str]) -> list[AssetVerdicts]:
 
 def judged(result: Result, jobs: int = 1, progress: Progress = silent) -> Tables:
     """Every table that follows from the forecasts, by today's tests."""
-    across = CrossSection([model["label"] for model in result.manifest["models"]], result.manifest["settings"])
+    across = CrossSection(models_in(result), result.manifest["settings"])
     assets, bare = assets_of(result), for_a_worker(result)
     verdicts = map_locally(_judge_one, ((bare, asset) for asset in assets), jobs if len(assets) > 2 else 1)
     for done, each in enumerate(verdicts, 1):

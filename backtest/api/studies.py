@@ -3,23 +3,23 @@
 import json
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
+from backtest.conventions import Json
 from backtest.engine import folder as folders
-from backtest.engine.result import new_manifest
+from backtest.engine.store import new_manifest
 from backtest.files import write_csv, write_text
 from backtest.series import Dataset
 
 
-def identity(settings: dict[str, Any], dataset: Dataset | None = None) -> dict[str, Any]:
+def identity(settings: Json, dataset: Dataset | None = None) -> Json:
     """What makes a study the same study, as it reads back from JSON."""
     assets = [{"name": each.name, "sha256": each.digest()} for each in dataset.series] if dataset else []
     return json.loads(json.dumps({"settings": settings, "assets": assets}))
 
 
-def refuse_other(folder: Path, command: str, same: dict[str, Any], overwrite: bool) -> None:
+def refuse_other(folder: Path, command: str, same: Json, overwrite: bool) -> None:
     folders.refuse_foreign(folder)
     if earlier := folders.read_manifest(folder):
         folders.refuse_other_kind(earlier, command, folder)
@@ -31,10 +31,10 @@ def refuse_other(folder: Path, command: str, same: dict[str, Any], overwrite: bo
 def store(
     folder: Path,
     command: str,
-    same: dict[str, Any],
+    same: Json,
     files: Mapping[str, pd.DataFrame | str],
     overwrite: bool,
-    **more: Any,
+    **more: object,
 ) -> None:
     with folders.claimed(folder):
         refuse_other(folder, command, same, overwrite)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, fields, replace
 from functools import partial
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 import pandas as pd
 
@@ -14,8 +14,10 @@ from backtest.api.continuing import portfolios_again, with_new_inputs
 from backtest.api.entering import Entries, models_of
 from backtest.api.inputs import Sources, needed_by, needs_own_figures
 from backtest.api.keywords import reading_among, with_hints
+from backtest.api.publishing import Walked, publish
 from backtest.api.stored import as_folder, completed, judged
 from backtest.api.write_report import write_page
+from backtest.conventions import Json
 from backtest.data.assets.revisions import Match
 from backtest.data.containers.sources import Paths
 from backtest.data.frames import Returns
@@ -26,16 +28,16 @@ from backtest.engine import folder as folders
 from backtest.engine.assemble import assemble
 from backtest.engine.earlier import Earlier
 from backtest.engine.plan import AssetPlan, ModelEntry, plan_assets
-from backtest.engine.record import UPDATED, Entry, Record, manifest_of
-from backtest.engine.result import Result, Tables, open_run, write_tables
-from backtest.engine.tables import NEXT_COLUMNS, part_path, write_part
+from backtest.engine.record import UPDATED, Record
+from backtest.engine.result import Result, open_run
+from backtest.engine.store import Tables
+from backtest.engine.tables import Row, part_path, write_part
 from backtest.engine.tasks import compute_missing
 from backtest.engine.workers import Progress, silent, threaded_map, worker_count
 from backtest.errors import ChangedError, InputError
 from backtest.evaluation.cross_section import joined
 from backtest.evaluation.regulatory import by_horizon, exceptions_after, standing, tracks_of, zone_changes
-from backtest.evaluation.verdicts import DEFINITION
-from backtest.series import Dataset, day_text
+from backtest.series import Dataset, day_text, signed
 
 _MOST_NAMED = 20
 _MOST_THREADS = 4  # beyond these, they wait for one another
@@ -204,7 +206,7 @@ def _refuse_past_end(earlier: Earlier, matches: dict[str, Match]) -> None:
             )
 
 
-def _what_has_changed(found: list[Entry]) -> str:
+def _what_has_changed(found: list[Json]) -> str:
     subjects = [f"past data of {each['asset']}" if "asset" in each else f"the model {each['model']}" for each in found]
     lines = [f"  {subject}: {each['what']}" for subject, each in zip(subjects, found, strict=True)]
     rest = [f"  and {len(lines) - _MOST_NAMED} more"] * (len(lines) > _MOST_NAMED)
@@ -221,12 +223,12 @@ def _changes(
     histories: dict[str, download.History],
     matches: dict[str, Match],
     choice: str | None,
-) -> list[Entry]:
+) -> list[Json]:
     """Revised data and changed models, each with the user's choice. Without one, they stop the update."""
     walked = {name: each.series for name, each in histories.items()}
     changed = earlier.changed_models(entered, walked, {name: each.exact_from for name, each in histories.items()})
     latest = day_text(earlier.result.next["after_date"].max())
-    found: list[Entry] = [{"model": label, "what": how, "after": latest} for label, how in changed.items()]
+    found: list[Json] = [{"model": label, "what": how, "after": latest} for label, how in changed.items()]
     for name, each in matches.items():
         if each.revision:
             found.append({"asset": name, "what": each.revision, "after": earlier.assets[name]["last_date"]})
@@ -236,10 +238,10 @@ def _changes(
 
 
 def _plans(
-    folder: Path, earlier: Earlier, entries: list[ModelEntry], matches: dict[str, Match], changes: list[Entry]
+    folder: Path, earlier: Earlier, entries: list[ModelEntry], matches: dict[str, Match], changes: list[Json]
 ) -> list[AssetPlan]:
     settings = earlier.settings
-    series = [download.signed(each.series, settings.tail) for each in matches.values()]
+    series = [signed(each.series, settings.tail) for each in matches.values()]
     plans, skipped = plan_assets(series, entries, settings, folder)
     if len(plans) < len(series):
         raise InputError(f"the revised data would lose an asset of the run ({skipped[0]}); start a new run")
@@ -256,7 +258,11 @@ def _plans(
     return [with_earlier(plan) for plan in plans]
 
 
-def _finish_asset(draft: Path, plan: AssetPlan) -> tuple[Tables, list[dict[str, Any]], Tables]:
+def _stacked(found: list[Tables]) -> Tables:
+    return {name: joined([each[name] for each in found]) for name in found[0]} if len(found) > 1 else found[0]
+
+
+def _finish_asset(draft: Path, plan: AssetPlan) -> tuple[Tables, list[Row], Tables]:
     parts, following = assemble(plan)
     for name, part in parts.items():
         write_part(part, part_path(draft, name, plan.index))
@@ -265,11 +271,7 @@ def _finish_asset(draft: Path, plan: AssetPlan) -> tuple[Tables, list[dict[str, 
     for horizon, rows in by_horizon(forecasts).items():
         tracks, last_judged = tracks_of(rows, plan.settings.as_json()), plan.series.dates[max(size - horizon, 0)]
         found.append(standing(name, tracks, horizon) | {"new": exceptions_after(name, tracks, last_judged, horizon)})
-    return (
-        {key: joined([each[key] for each in found]) if len(found) > 1 else found[0][key] for key in found[0]},
-        following,
-        attribution.histories(plan, forecasts),
-    )
+    return _stacked(found), following, attribution.histories(plan, forecasts)
 
 
 def _go_on(
@@ -283,8 +285,7 @@ def _go_on(
     progress: Progress,
 ) -> pd.DataFrame:
     """Store the longer run without its slow tests, and return the new days' exceptions."""
-    entries = [entry for entry, _ in entered]
-    plans = _plans(folder, earlier, entries, matches, record.changes)
+    plans = _plans(folder, earlier, [entry for entry, _ in entered], matches, record.changes)
     workers = compute_missing(plans, [model for _, model in entered], jobs, None, progress)
     draft, found, following, held = folders.new_draft(folder), [], [], []
     with threaded_map(min(jobs, _MOST_THREADS)) as spread:
@@ -293,13 +294,7 @@ def _go_on(
             held.append(of_holdings)
             following += rows
             progress("assets stored", len(found), len(plans))
-    tables = {name: joined([each[name] for each in found]) for name in found[0]} | {
-        "next": pd.DataFrame(following, columns=NEXT_COLUMNS)
-    }
+    tables = _stacked(found)
     exceptions = tables.pop("new")
-    tables |= attribution.portfolio_tables(plans, [model for _, model in entered], tables["next"], held)
-    more = {"verdict_definition": DEFINITION, "tables": list(tables)}
-    write_tables(draft, tables, manifest_of(plans, entries, dataset, replace(record, workers=workers), **more))
-    folders.publish(draft, folder)
-    folders.discard_blocks(folder)
+    publish(Walked(plans, entered, dataset, replace(record, workers=workers)), draft, tables, following, held)
     return exceptions

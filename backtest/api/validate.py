@@ -13,16 +13,18 @@ import pyarrow as pa
 from backtest import formats as fmt
 from backtest.api.inputs import Lags, Sources
 from backtest.api.keywords import reading_among, with_hints
-from backtest.api.reported import Stored, Terms, fund_figures, reported
+from backtest.api.reported import Frames, Stored, Terms, fund_figures, reported
 from backtest.api.write_report import write_page
-from backtest.conventions import Level, Tail, as_count, as_horizons, as_level, tail_sign
+from backtest.conventions import Json, Level, Tail, as_count, as_horizons, as_level, tail_sign
 from backtest.data.containers.sources import Paths
 from backtest.data.desks.periods import periods_of
 from backtest.data.desks.pnl import common_pnls, naming_models, read_desks
 from backtest.data.desks.pnl_checks import FUND_FIGURES, PNLS, Layout, blank_cells, check_fund_figures
 from backtest.data.read import read_options
-from backtest.engine.result import Result, new_manifest
-from backtest.engine.tables import NEXT_COLUMNS
+from backtest.engine.record import UNKNOWN_MAKE
+from backtest.engine.result import Result
+from backtest.engine.store import Tables, new_manifest
+from backtest.engine.tables import next_table
 from backtest.errors import InputError
 from backtest.evaluation.cross_section import CrossSection
 from backtest.evaluation.summary import judge_asset
@@ -74,6 +76,36 @@ def _described(name: str, frames: list[pd.DataFrame]) -> dict[str, str | int]:
     content = b"".join(each.index.to_numpy().tobytes() + each.to_numpy().tobytes() for each in frames)
     span = {"first_date": day_text(days[0]), "last_date": day_text(days[-1])}
     return {"name": name, "returns": len(days), **span, "sha256": hashlib.sha256(content).hexdigest()}
+
+
+def _as_stored(
+    frames: Frames, layout: Layout, terms: Terms, where: str, has_history: bool
+) -> tuple[dict[str, list[Stored]], list[pd.DataFrame], list[str]]:
+    """Each desk's rows, the funds' figures, and notes on blank cells. `frames` is cut to the days judged."""
+    stored: dict[str, list[Stored]] = {name: [] for name in frames}
+    of_funds, notes = [], []
+    for name, own in frames.items():
+        for model, whole in own.items():
+            frame = _from_first_var(whole) if has_history else whole
+            check_fund_figures(name, frame, layout, terms.horizon, where)
+            of_funds.append(fund_figures(name, model, frame, terms.horizon))
+            rows, own[model] = reported(name, model, frame, layout, terms)
+            stored[name].append(rows)
+        notes += naming_models({model: list(blank_cells(name, frame, layout)) for model, frame in own.items()})
+    return stored, of_funds, notes
+
+
+def _judged(
+    stored: dict[str, list[Stored]], labels: list[str], settings: Json
+) -> tuple[Tables, dict[tuple[str, int], pa.Table]]:
+    """The run's tables, and each desk's part of its datasets."""
+    across, parts = CrossSection(labels, settings), {}
+    for index, own in enumerate(stored.values()):
+        parts["forecasts", index] = pa.concat_tables(each.forecasts for each in own)
+        parts["parameters", index] = pa.concat_tables(each.parameters for each in own)
+        across.add(judge_asset(parts["forecasts", index].to_pandas(), settings))
+    following = [row for own in stored.values() for each in own for row in each.following]
+    return across.tables() | {"next": next_table(following)}, parts
 
 
 @with_hints
@@ -210,50 +242,22 @@ def validate(
             f"ES at {fmt.level(level)} is not tested, as that needs VaR at the same level: add --var {level}=COLUMN"
         )
 
-    stored: dict[str, list[Stored]] = {name: [] for name in frames}
-    of_funds, where = [], fmt.listed([each["file"] for each in desks.inputs], 3) or "the frame"
-    for name, own in frames.items():
-        for model, whole in own.items():
-            frame = whole if models is None else _from_first_var(whole)
-            check_fund_figures(name, frame, layout, horizon, where)
-            of_funds.append(fund_figures(name, model, frame, horizon))
-            rows, own[model] = reported(name, model, frame, layout, terms)
-            stored[name].append(rows)
-        notes += naming_models({model: list(blank_cells(name, frame, layout)) for model, frame in own.items()})
-    labels = dict.fromkeys(model for own in frames.values() for model in own)
-    unknown = {"levels": list(terms.levels), "made_of": {"filter": None, "law": None, "options": {}}}
-    entries, outside = [{"label": label, **unknown} for label in labels], {}
+    where = fmt.listed([each["file"] for each in desks.inputs], 3) or "the frame"
+    stored, of_funds, blanks = _as_stored(frames, layout, terms, where, has_history=models is not None)
+    labels, notes = list(dict.fromkeys(model for own in frames.values() for model in own)), notes + blanks
+    entries, outside = [{"label": each, "levels": list(terms.levels), "made_of": UNKNOWN_MAKE} for each in labels], {}
     if models is not None:
-        from backtest.api.challengers import Challenge, stored_for, walked  # it loads every model
+        from backtest.api.challengers import Challenge, challenged  # it loads every model
 
-        if periods.is_summed:
-            raise InputError(f"challengers are fitted on daily P&L, and this is that of {horizon} days")
-        firsts = {name: min(each.index.to_numpy()[0] for each in own.values()) for name, own in frames.items()}
-        challenged, said = walked(Challenge(models, window, inputs, input_lags, jobs, seed), pnls, firsts, terms)
-        if twice := [each["label"] for each in challenged.manifest["models"] if each["label"] in labels]:
-            raise InputError(
-                f"the file has a model called {twice[0]}, as a challenger is; add a window, as in {twice[0]}@250"
-            )
-        for name, own_rows in stored.items():
-            own_rows += stored_for(challenged, name, pnls[name], firsts[name], terms, own_rows[0])
-        entries, notes, outside = (
-            entries + challenged.manifest["models"],
-            notes + said,
-            challenged.manifest["outside_inputs"],
-        )
-        window = challenged.manifest["settings"]["window"]
+        walk, said = challenged(Challenge(models, window, inputs, input_lags, jobs, seed), frames, pnls, terms, stored)
+        entries, notes = entries + walk["models"], notes + said
+        outside, window = walk["outside_inputs"], walk["settings"]["window"]
 
     settings = {"levels": list(terms.levels), "tail": tail, "confidence": confidence, "seed": seed} | asdict(layout)
     settings |= {"horizons": [horizon]} | ({"window": window} if window else {})
     settings |= {"pnl_days": horizon if periods.is_summed else 1} if horizon > 1 else {}
     settings |= {"separate_periods": True} if periods.are_separate else {}
-    across, parts = CrossSection([str(each["label"]) for each in entries], settings), {}
-    for index, own_rows in enumerate(stored.values()):
-        parts["forecasts", index] = pa.concat_tables(each.forecasts for each in own_rows)
-        parts["parameters", index] = pa.concat_tables(each.parameters for each in own_rows)
-        across.add(judge_asset(parts["forecasts", index].to_pandas(), settings))
-    following = [row for own_rows in stored.values() for each in own_rows for row in each.following]
-    tables = across.tables() | {"next": pd.DataFrame(following, columns=NEXT_COLUMNS)}
+    tables, parts = _judged(stored, [str(each["label"]) for each in entries], settings)
     if columns.keys() & FUND_FIGURES:
         tables["fund_figures"] = pd.concat(of_funds, ignore_index=True)
     manifest = new_manifest(

@@ -8,10 +8,10 @@ import pandas as pd
 
 from backtest.api.keywords import with_hints
 from backtest.api.stored import as_folder, completed, with_todays_verdicts
-from backtest.engine.result import Result, assets_of
+from backtest.engine.result import Result, assets_of, models_in
 from backtest.engine.settings import Day
 from backtest.engine.workers import Progress, silent, worker_count
-from backtest.errors import InputError
+from backtest.errors import InputError, not_among
 from backtest.files import write_text
 
 Names = str | Iterable[str] | None
@@ -28,9 +28,7 @@ def _chosen(given: Names, known: list[str], what: str) -> list[str] | None:
     names = [given] if isinstance(given, str) else list(given or ())
     for name in names:
         if name not in known:
-            raise InputError(
-                f"the run has no {what} {name!r}; it has {', '.join(known[:20])}{', ...' * (len(known) > 20)}"
-            )
+            raise not_among(what, name, known)
     return list(dict.fromkeys(names)) or None
 
 
@@ -62,7 +60,7 @@ def written_files(
 
     if result.manifest["command"] == "run":
         _chosen(filing.get("reference"), assets_of(result), "portfolio")
-    labels = _chosen(models, [model["label"] for model in result.manifest["models"]], "model")
+    labels = _chosen(models, models_in(result), "model")
     return write_filing(result, folder, Filing(**filing), (shown, labels), regulatory, excel)
 
 

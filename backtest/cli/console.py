@@ -9,7 +9,11 @@ import textwrap
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from rich.console import Console
+    from rich.progress import TaskID
 
 _MOST_NOTES = 12
 _SECONDS_BETWEEN_LOG_LINES = 10
@@ -33,7 +37,7 @@ def show_notes(notes: Sequence[str]) -> None:
         )
 
 
-def _console() -> Any:
+def _console() -> "Console":
     from rich.console import Console
 
     width = shutil.get_terminal_size((100, 24)).columns
@@ -80,7 +84,7 @@ def show_table(headings: Sequence[str], rows: Iterable[Sequence[object]], words:
     print("\n".join(line.rstrip() for line in captured.get().splitlines()))
 
 
-def show_json(value: Any) -> None:
+def show_json(value: object) -> None:
     """Strict JSON: NaN is null, and infinity is 1e999, which parsers read as infinity."""
     text = json.dumps(value, indent=2)
     spellings = {"NaN": "null", "Infinity": "1e999"}
@@ -103,7 +107,7 @@ def progress_bar(*, compiles: bool = True, is_quick: bool = False) -> Iterator[C
     from rich import progress as rich
     from rich.console import Console
 
-    stages: dict[str, Any] = {}
+    stages: dict[str, TaskID] = {}
     last_line = time.monotonic() if is_quick else -math.inf
     columns = (
         rich.TextColumn("{task.description}"),

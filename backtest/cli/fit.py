@@ -1,13 +1,14 @@
 """`tailwalk fit`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 from backtest import formats as fmt
 from backtest.cli import flags as f
 from backtest.cli.console import note, progress_bar, say, show_json, show_path, show_table
+from backtest.conventions import Json
 from backtest.errors import InputError
 
 if TYPE_CHECKING:
@@ -25,7 +26,7 @@ def fit(
     tail: f.Tail = None,
     start: Annotated[str | None, Option(metavar="DATE", help="The sample's first day.")] = None,
     end: Annotated[str | None, Option(metavar="DATE", help="The sample's last day.")] = None,
-    as_json: f.Json = False,
+    as_json: f.AsJson = False,
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Write a page of diagnostics, and its tables, here.")
     ] = None,
@@ -73,7 +74,7 @@ def _remarks(rows: "pd.DataFrame", column: str, verb: str) -> list[str]:
     ]
 
 
-def _as_json(rows: Any) -> dict[str, Any]:
+def _as_json(rows: "pd.DataFrame") -> Json:
     first = rows.to_dict("records")[0]
     head = {key: first[key] for key in ("asset", "model", "observations", "params")}
     rest = {key: first[key] for key in ("log_likelihood", "aic", "tail", "horizon")}
@@ -83,7 +84,7 @@ def _as_json(rows: Any) -> dict[str, Any]:
     return head | {"risk": rows[["level", "var", "es"]].to_dict("records")} | rest
 
 
-def _show(asset: str, rows: Any) -> None:
+def _show(asset: str, rows: "pd.DataFrame") -> None:
     say(f"{asset}: {fmt.counted(rows['observations'].max(), 'observation')}", bold=True)
     fits, levels = rows.drop_duplicates("model"), sorted(rows["level"].unique())
     for days, at_horizon in rows.groupby("horizon"):

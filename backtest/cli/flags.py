@@ -74,7 +74,7 @@ Out = Annotated[Path, Option(metavar="DIR", help="The folder to write to.")]
 Overwrite = Annotated[bool | None, Option("--overwrite", help="Replace a different run in --out.")]
 NoReport = Annotated[bool | None, Option("--no-report", help="Write no report.html.")]
 Detail = Annotated[bool | None, Option("--detail", help="Also print a table for each asset and level.")]
-Json = Annotated[bool, Option("--json", help="Print JSON.")]
+AsJson = Annotated[bool, Option("--json", help="Print JSON.")]
 
 Command = Callable[..., None]
 

@@ -8,7 +8,7 @@ from backtest.cli.console import say, show_json, show_table
 @f.reads_files()
 def inspect(
     data: f.Data,
-    as_json: f.Json = False,
+    as_json: f.AsJson = False,
     **reading: object,
 ) -> None:
     """Show how files are read, and what is doubtful in them."""

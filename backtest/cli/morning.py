@@ -4,15 +4,15 @@ from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from backtest import formats as fmt
 from backtest.api.update import Update
 from backtest.cli.console import say, show_json, show_notes, show_path, show_table
+from backtest.conventions import Json
 from backtest.errors import ChangedError, InputError
-from backtest.series import day_text
+from backtest.series import When, day_text
 from backtest.target import over
 
 _MOST_ROWS = 100
@@ -22,12 +22,12 @@ def needs_a_look(update: Update) -> bool:
     return bool(len(update.new_exceptions) or len(update.zone_changes) or (update.next["status"] != "ok").any())
 
 
-def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
+def _records(table: pd.DataFrame) -> list[Json]:
     dates = {name: table[name].map(day_text) for name in table if table[name].dtype.kind == "M"}
     return table.assign(**dates).to_dict("records")
 
 
-def as_json(update: Update) -> dict[str, Any]:
+def as_json(update: Update) -> Json:
     standing = update.basel[["asset", "model", "level", "as_of", "days", "exceptions", "zone"]]
     return {
         "status": "updated" if any(update.new_days.values()) else "no new day",
@@ -101,7 +101,7 @@ def _forecasts(update: Update, table: pd.DataFrame, days: int) -> None:
     say(f"\nVaR and ES for the {f'{days} days' if days > 1 else 'day'} after {day_text(latest)}, in {units}", bold=True)
     zones = update.basel.set_index(["asset", "model"])["zone"].to_dict() if days == 1 else {}
     table = table.assign(marked=(table["status"] != "ok") | (table["warning"] != ""))
-    cells: dict[tuple[str, str, object], dict[float, list[str]]] = defaultdict(dict)
+    cells: dict[tuple[str, str, When], dict[float, list[str]]] = defaultdict(dict)
     for row in table.itertuples():
         own = [fmt.number(figure) + "*" * row.marked for figure in (row.var, row.es)]
         cells[row.asset, row.model, row.after_date][row.level] = own

@@ -31,7 +31,7 @@ def update(
     alert: Annotated[
         bool, Option("--alert", help="End with code 4 if something needs a look, and 5 if there is no new day.")
     ] = False,
-    json: f.Json = False,
+    json: f.AsJson = False,
     jobs: f.Jobs = None,
     **reading: object,
 ) -> None:

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from backtest.arrays import Mask, Values
+from backtest.conventions import Json
 from backtest.data.assets.kinds import looks_like_prices
 from backtest.data.assets.levels import CHANGES_NOTE, changes_of
 from backtest.data.assets.quality import spacing
@@ -17,7 +19,7 @@ from backtest.data.spelling.dates import read_dates
 from backtest.data.spelling.vocabulary import is_a
 from backtest.data.spelling.written_date import looks_like_date
 from backtest.errors import InputError, warn_of
-from backtest.series import CHANGES, Dataset, Series, day_text
+from backtest.series import CHANGES, Dataset, Dates, Series, day_text
 
 Returns: TypeAlias = pd.DataFrame | pd.Series | ArrayLike | Dataset
 ORIGIN = "tailwalk"  # in a frame's attrs, as JSON text, which pandas copies for nothing and can store
@@ -70,7 +72,7 @@ def index_values(index: pd.Index) -> NDArray[Any]:
     raise InputError(f"the index must hold dates or whole numbers, not {index[0]!r}")
 
 
-def dated_frame(data: Any) -> pd.DataFrame:
+def dated_frame(data: object) -> pd.DataFrame:
     """A frame of whatever was passed, with a column of dates, if it has one, as its index."""
     if isinstance(data, str | bytes) or hasattr(data, "__fspath__"):
         raise InputError("expected returns, not a path; read the file first with backtest.read_returns(path)")
@@ -90,11 +92,11 @@ def dated_frame(data: Any) -> pd.DataFrame:
     return frame
 
 
-def _are_prices(values: NDArray[np.float64]) -> bool:
+def _are_prices(values: Values) -> bool:
     return bool(np.ptp(values) > 0) and looks_like_prices(values)
 
 
-def _is_quiet(values: NDArray[np.float64]) -> bool:
+def _is_quiet(values: Values) -> bool:
     """A hard peg's returns: zero, but for a rare tick."""
     return bool(0 < np.count_nonzero(values) <= 0.01 * len(values) and np.abs(values).max() < 0.01)
 
@@ -109,7 +111,7 @@ def _without_quiet(series: list[Series], notes: list[str]) -> list[Series]:
     return [each for each in series if each not in quiet] or series
 
 
-def _kind_of(frame: pd.DataFrame, given: str | None, origin: dict[str, Any]) -> str | None:
+def _kind_of(frame: pd.DataFrame, given: str | None, origin: Json) -> str | None:
     """A frame from the reader already holds logarithms or changes, which must not be taken twice."""
     read_as = origin.get("options", {}).get("kind")
     if given == CHANGES or (read_as == "levels" and given is None):
@@ -121,8 +123,8 @@ def _kind_of(frame: pd.DataFrame, given: str | None, origin: dict[str, Any]) -> 
     return "values" if given is None and read_as in ("values", "log-values") else ReadOptions(kind=given).kind
 
 
-def _to_returns(name: str, dates: NDArray[Any], values: NDArray[np.float64], kind: str | None) -> Series:
-    def refuse(wrong: NDArray[np.bool_], what: str) -> None:
+def _to_returns(name: str, dates: Dates, values: Values, kind: str | None) -> Series:
+    def refuse(wrong: Mask, what: str) -> None:
         if wrong.any():
             raise InputError(f"{name} has {what} on {day_text(dates[wrong.argmax()])}; correct it, or make it NaN")
 

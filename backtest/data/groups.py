@@ -3,24 +3,12 @@
 from collections import Counter
 from pathlib import Path
 
-from backtest.data.containers.sources import Source, sources
-from backtest.data.containers.text import read_grid
-from backtest.data.options import ReadOptions
+from backtest.data.containers.sources import sources
 from backtest.data.spelling.vocabulary import is_a, loosely, plain
-from backtest.data.tables.typed import TYPED
+from backtest.data.tables.rows import text_rows
 from backtest.errors import InputError
 
 _MISSING = ("", "n/a", "#n/a", "null", "nan", "none", "-", ".")
-Row = tuple[int, list[str]]  # a line and its cells
-
-
-def text_rows(source: Source, notes: list[str]) -> list[Row]:
-    if source.format in TYPED:
-        table = TYPED[source.format](source, ReadOptions(), notes)
-        body = zip(*(table.text(column).to_pylist() for column in range(table.width)), strict=True)
-        return list(enumerate([*table.headers[-1:], *map(list, body)]))
-    grid = read_grid(source, ReadOptions(), notes)
-    return [(int(grid.lines[row]), grid.row(row)) for row in range(len(grid.lines)) if grid.lengths[row]]
 
 
 def _group_column(name: str, headings: list[str], others: list[int], wanted: str | None) -> int:

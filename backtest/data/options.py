@@ -1,9 +1,10 @@
 """What a user can say about a file, and how large one may be."""
 
 from dataclasses import asdict, dataclass
-from typing import Any, Literal, get_args
+from typing import Literal, get_args
 
-from backtest.errors import InputError
+from backtest.conventions import Json
+from backtest.errors import InputError, not_among
 
 Kind = Literal["prices", "returns", "log-returns", "levels", "values", "log-values"]
 KINDS = get_args(Kind)
@@ -49,7 +50,7 @@ class ReadOptions:
         except LookupError:
             raise InputError(f"--encoding {self.encoding} is unknown; try utf-8, cp1252, gbk or shift_jis") from None
 
-    def given(self) -> dict[str, Any]:
+    def given(self) -> Json:
         return {key: list(value) if key == "assets" else value for key, value in asdict(self).items() if value}
 
 
@@ -57,7 +58,6 @@ def wanted_names(names: list[str], asked: tuple[str, ...], must_exist: bool = Fa
     """A name that matches exactly beats one that differs in case."""
     for name in asked if must_exist else ():
         if not wanted_names(names, (name,)):
-            more = ", ..." if len(names) > 20 else ""
-            raise InputError(f"the data has no asset {name!r}; it has {', '.join(names[:20])}{more}")
+            raise not_among("asset", name, names, "the data")
     loose = {name.casefold() for name in asked if name not in names}
     return [name for name in names if not asked or name in asked or name.casefold() in loose]

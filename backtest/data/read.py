@@ -12,6 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from backtest import formats as fmt
+from backtest.conventions import Json
 from backtest.data.assets.clean import Asset, in_order, to_asset
 from backtest.data.assets.kinds import guess_kind
 from backtest.data.assets.levels import CHANGES_NOTE, level_problem
@@ -173,7 +174,7 @@ def read_options(assets: str | Iterable[str] | None, keywords: dict[str, Any]) -
     return ReadOptions(listed, **(keywords | texts))
 
 
-def describe(reading: Reading) -> list[dict[str, Any]]:
+def describe(reading: Reading) -> list[Json]:
     described = []
     for asset in reading.assets:
         column, stop = asset.column, [f"a run would stop: {asset.problem}"] if asset.problem else []

@@ -4,9 +4,8 @@ import difflib
 import re
 import tomllib
 from pathlib import Path
-from typing import Any
 
-from backtest.conventions import as_pairs
+from backtest.conventions import Json, as_pairs
 from backtest.data.containers import encoding
 from backtest.data.options import NAMES_OR_PLACES
 from backtest.errors import InputError
@@ -31,7 +30,7 @@ _WANTED = {str: "text in quotes", int: "a whole number", bool: "true or false", 
 _LARGEST = 2**22
 
 
-def _load(path: Path) -> dict[str, Any]:
+def _load(path: Path) -> Json:
     try:
         with path.open("rb") as file:
             content = file.read(_LARGEST)
@@ -48,9 +47,9 @@ def _load(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} is not valid TOML: {error}{hint}") from None
 
 
-def read_study(path: Path) -> dict[str, Any]:
+def read_study(path: Path) -> Json:
     """The settings by keyword. Paths are relative to the study file."""
-    settings: dict[str, Any] = {}
+    settings: Json = {}
     for written, value in _load(path).items():
         key = written.lower().replace("-", "_")
         key = _LISTS.get(key, key)

@@ -1,7 +1,6 @@
 """Put one asset's new forecasts and its earlier ones together into its tables of the new run."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -11,9 +10,10 @@ from numpy.typing import NDArray
 from backtest.conventions import is_exceedance
 from backtest.engine.blocks import ForecastBlock, join
 from backtest.engine.plan import AssetPlan, ModelEntry
-from backtest.engine.result import stored_part
+from backtest.engine.store import stored_part
 from backtest.engine.tables import (
     ModelForecasts,
+    Row,
     forecast_table,
     next_rows,
     parameter_table,
@@ -94,7 +94,7 @@ def _stacked(tables: list[pa.Table]) -> pa.Table:
     return pa.concat_tables(tables).unify_dictionaries()
 
 
-def assemble(plan: AssetPlan) -> tuple[dict[str, pa.Table], list[dict[str, Any]]]:
+def assemble(plan: AssetPlan) -> tuple[dict[str, pa.Table], list[Row]]:
     """The asset's part of each dataset, and its rows of `next.csv`."""
     series, settings = plan.series, plan.settings
     targets = [Target(series, horizon) for horizon in settings.horizons]

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from backtest.book import Book
+from backtest.conventions import tail_sign
 from backtest.engine.plan import AssetPlan
 from backtest.engine.walk import windows_before
 from strategies.arrays import Array
@@ -52,11 +53,11 @@ def contributions(plans: list[AssetPlan], models: list[RiskModel], following: pd
         held, own = np.flatnonzero(weights).tolist(), following[following["asset"] == series.name]
         described = {
             "holding": [book.market.names[k] for k in held],
-            "weight": weights[held] * (1 if plan.settings.tail == "lower" else -1),
+            "weight": weights[held] * tail_sign(plan.settings.tail),
         }
         for number, entry in plan.entries.items() if held else ():
             today = windows_before(
-                series, np.array([size]), size if plan.settings.expanding else entry.window, [models[number]]
+                series, np.array([size]), plan.settings.days_fitted(size, entry.window), [models[number]]
             )
             today = replace(today, assets=shared.setdefault((id(book.market), today.days), today.assets))
             with warnings.catch_warnings(action="ignore", category=FitWarning), one_thread(), np.errstate(all="ignore"):

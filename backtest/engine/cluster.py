@@ -5,15 +5,18 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import islice
-from typing import Any
+from typing import TYPE_CHECKING
 
 from backtest.engine.workers import Item, Outcome, alike_anywhere
 from backtest.errors import InputError
 
+if TYPE_CHECKING:
+    from distributed import Client, Future
+
 _SECONDS_WITHOUT_WORKERS = 30
 
 
-def connect(scheduler: Any, stack: ExitStack) -> Any:
+def connect(scheduler: "str | Client", stack: ExitStack) -> "Client":
     """A Dask client, from an address or as it is."""
     if not isinstance(scheduler, str):
         if not hasattr(scheduler, "submit"):
@@ -47,10 +50,11 @@ def _cluster_faults() -> Iterator[None]:
 
 
 def map_on_cluster(
-    function: Callable[[Item], Outcome], items: Iterable[Item], client: Any
+    function: Callable[[Item], Outcome], items: Iterable[Item], client: "Client"
 ) -> Generator[Outcome, None, None]:
     """Results in any order. Dask itself runs a task again when its worker dies."""
-    waiting, running = iter(items), list[Any]()
+    waiting = iter(items)
+    running: list[Future[Outcome]] = []
     asked_at = staffed_at = time.monotonic()
     size = cluster_size(client)
     try:
@@ -80,12 +84,12 @@ def map_on_cluster(
                 client.cancel(running)
 
 
-def _threads(client: Any) -> int:
+def _threads(client: "Client") -> int:
     with _cluster_faults():
         if client.status != "running":
             raise ConnectionError(client.status)
         return sum(client.nthreads().values())
 
 
-def cluster_size(client: Any) -> int:
+def cluster_size(client: "Client") -> int:
     return max(2, _threads(client))

@@ -4,11 +4,11 @@ from collections import defaultdict
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import prod
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from backtest.conventions import Json
 from backtest.engine.blocks import ForecastBlock, join
 from backtest.engine.plan import AssetPlan, Kept, ModelEntry
 from backtest.engine.recheck import difference, some_of
@@ -18,13 +18,15 @@ from backtest.engine.tables import block_of_rows
 from backtest.series import Series
 from strategies.contract import RiskModel
 
+REVISED = "the history of"  # begins the changes through which an update can go on
+
 
 @dataclass(frozen=True, eq=False)
 class Earlier:
     result: Result
 
     @property
-    def manifest(self) -> dict[str, Any]:
+    def manifest(self) -> Json:
         return self.result.manifest
 
     @cached_property
@@ -33,11 +35,11 @@ class Earlier:
         return Settings(**stored | {name: tuple(stored[name]) for name in ("levels", "horizons")})
 
     @cached_property
-    def assets(self) -> dict[str, dict[str, Any]]:
+    def assets(self) -> dict[str, Json]:
         return {asset["name"]: asset | {"index": index} for index, asset in enumerate(self.manifest["assets"])}
 
     @cached_property
-    def models(self) -> dict[str, dict[str, Any]]:
+    def models(self) -> dict[str, Json]:
         return {model["label"]: model for model in self.manifest["models"]}
 
     @cached_property
@@ -82,7 +84,7 @@ class Earlier:
         stored = block_of_rows(days, self._shape(label), {name: rows[name].to_numpy() for name in names})
         first = self._first_reproducible(series, label)
         if exact_from:  # no window may reach back before it
-            reach = len(series.values) if self.settings.expanding else self.models[label]["window"]
+            reach = self.settings.days_fitted(len(series.values), self.models[label]["window"])
             first = max(first, exact_from + reach + self.settings.refit_every)
         return join([stored, self._following[series.name][label]]).only(np.arange(first, len(series.values) + 1))
 
@@ -112,7 +114,7 @@ class Earlier:
         return found
 
 
-def changes_since(earlier: dict[str, Any], plans: list[AssetPlan], entries: list[ModelEntry]) -> list[str]:
+def changes_since(earlier: Json, plans: list[AssetPlan], entries: list[ModelEntry]) -> list[str]:
     """What of an earlier run would be lost, by its manifest. More days, assets or models lose nothing."""
     if earlier["command"] != "run":
         return [f"it was made by `tailwalk {earlier['command']}`"]
@@ -132,11 +134,11 @@ def changes_since(earlier: dict[str, Any], plans: list[AssetPlan], entries: list
         if asset["name"] not in series:
             changes.append(f"it has the asset {asset['name']}")
         elif series[asset["name"]].digest(asset["returns"]) != asset["sha256"]:
-            changes.append(f"the history of {asset['name']} has changed")
+            changes.append(f"{REVISED} {asset['name']} has changed")
         else:
             now = series[asset["name"]].input_digests(asset["returns"])
             changed = [name for name, digest in asset["inputs"].items() if now.get(name, digest) != digest]
-            changes += [f"the history of the input {name} has changed for {asset['name']}" for name in changed]
+            changes += [f"{REVISED} the input {name} has changed for {asset['name']}" for name in changed]
     return changes
 
 

@@ -5,10 +5,11 @@ import warnings
 import numpy as np
 
 from backtest.engine.plan import AssetPlan
-from backtest.engine.walk import levels_for, windows_before
+from backtest.engine.walk import windows_before
 from backtest.errors import InputError
 from backtest.series import day_text
 from strategies.contract import RiskModel, inputs_of
+from strategies.contract.model import levels_within
 
 
 def _answers(plan: AssetPlan, number: int) -> bool:
@@ -20,11 +21,11 @@ def _answers(plan: AssetPlan, number: int) -> bool:
 
 def _exception_of(model: RiskModel, plan: AssetPlan, day: int, window: int) -> Exception | None:
     """The run kept only the words, so the fit is made again for its traceback."""
-    windows = windows_before(plan.series, np.array([day]), day if plan.settings.expanding else window, [model])
+    windows = windows_before(plan.series, np.array([day]), plan.settings.days_fitted(day, window), [model])
     windows = windows.declared(inputs_of(model))
     try:
         with warnings.catch_warnings(action="ignore"):
-            model.fit(windows.returns[0], **windows.inputs_in(0)).var(levels_for(model, plan.settings)[0])
+            model.fit(windows.returns[0], **windows.inputs_in(0)).var(levels_within(model, plan.settings.levels)[0])
     except Exception as error:
         return error
     return None

@@ -17,10 +17,11 @@ import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import filelock
 
+from backtest.conventions import Json
 from backtest.engine.migration import current_manifest
 from backtest.errors import InputError
 from backtest.files import sync, write_text
@@ -28,18 +29,9 @@ from backtest.files import sync, write_text
 FORMAT_VERSION = 2
 MANIFEST = "manifest.json"
 RUN_COMMANDS = {"run", "validate"}
-TABLES: tuple[str, ...] = (
-    "summary",
-    "comparisons",
-    "basel",
-    "exceptions",
-    "cross_section",
-    "by_date",
-    "grounds",
-    "next",
-)
 PORTFOLIO_TABLES = ("contributions", "worst_holdings", "diversification")
-TABLES += (*PORTFOLIO_TABLES, "fund_figures")
+_TESTED = ("summary", "comparisons", "cross_section", "by_date", "grounds")
+TABLES = (*_TESTED, "basel", "exceptions", "next", "fund_figures", *PORTFOLIO_TABLES)
 DATASETS = ("forecasts", "parameters", "returns")
 UNFINISHED = ".unfinished"
 BLOCKS = Path(UNFINISHED, "blocks")
@@ -72,11 +64,11 @@ def is_under_way(folder: Path) -> bool:
     return (folder / UNFINISHED).exists() and not (folder / _READY).exists()
 
 
-def datasets_of(manifest: dict[str, Any]) -> list[str]:
+def datasets_of(manifest: Json) -> list[str]:
     return manifest.get("datasets", ["forecasts", "parameters"])
 
 
-def read_manifest(folder: Path) -> dict[str, Any] | None:
+def read_manifest(folder: Path) -> Json | None:
     """The manifest, or None if the folder has none of ours."""
     try:
         manifest = json.loads(read_stored(folder, MANIFEST, Path.read_bytes))
@@ -89,11 +81,11 @@ def read_manifest(folder: Path) -> dict[str, Any] | None:
     return current_manifest(manifest) if manifest["command"] in RUN_COMMANDS else manifest
 
 
-def write_manifest(draft: Path, manifest: dict[str, Any]) -> None:
+def write_manifest(draft: Path, manifest: Json) -> None:
     write_text(draft / MANIFEST, json.dumps(manifest, indent=2, ensure_ascii=False) + "\n")
 
 
-def refuse_other_kind(earlier: dict[str, Any], command: str, folder: Path) -> None:
+def refuse_other_kind(earlier: Json, command: str, folder: Path) -> None:
     """Runs replace runs, and studies their own kind, so that no file of the old one is left among the new."""
     if earlier["command"] != command and not {earlier["command"], command} <= RUN_COMMANDS:
         raise InputError(f"{folder} was written by `tailwalk {earlier['command']}`, and is left as it is; give another")

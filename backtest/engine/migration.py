@@ -3,11 +3,12 @@
 import re
 from collections.abc import Callable
 from math import nan
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+
+from backtest.conventions import Json
 
 Filler = Callable[[pd.DataFrame], object]
 
@@ -68,7 +69,7 @@ def _made_of(label: str) -> dict[str, object]:
     return {"filter": filter, "law": law, "options": typed}
 
 
-def current_manifest(manifest: dict[str, Any]) -> dict[str, Any]:
+def current_manifest(manifest: Json) -> Json:
     if manifest["format_version"] > 1:
         return manifest
     levels, is_of_desks = manifest["settings"]["levels"], manifest["command"] == "validate"

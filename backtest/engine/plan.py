@@ -6,10 +6,10 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from backtest.conventions import Json
 from backtest.engine.blocks import ForecastBlock, saved_blocks
 from backtest.engine.folder import BLOCKS
 from backtest.engine.settings import Settings
@@ -114,7 +114,7 @@ class AssetPlan:
                 lacking[entry.window, range(run[0], run[-1] + 1)].append(number)
         return ((days, tuple(numbers)) for (_, days), numbers in lacking.items())
 
-    def as_json(self) -> dict[str, Any]:
+    def as_json(self) -> Json:
         return {
             "name": self.series.name,
             "returns": len(self.series.values),

@@ -11,11 +11,12 @@ import numpy as np
 from backtest import formats as fmt
 from backtest.engine.blocks import ForecastBlock
 from backtest.engine.settings import Settings
-from backtest.engine.walk import Period, levels_for, walk
+from backtest.engine.walk import Period, walk
 from backtest.series import Series, day_text
 from backtest.target import over
 from strategies.arrays import Indices
 from strategies.contract import RiskModel, parts_of
+from strategies.contract.model import levels_within
 from strategies.numerics.threads import one_thread
 
 _TOLERANCE = 1e-6  # relative: processors round differently, and an optimiser passes that on
@@ -51,7 +52,7 @@ def difference(model: RiskModel, series: Series, window: int, settings: Settings
             figures += [
                 (f"{name} at {fmt.level(level)}{over(horizon)}", then[h, k, at], now[h, k, 0], 0.0)
                 for name, then, now in (("VaR", made.var, again.var), ("ES", made.es, again.es))
-                for k, level in enumerate(levels_for(model, settings))
+                for k, level in enumerate(levels_within(model, settings.levels))
             ]
             if day + horizon <= len(series.values) and not np.isnan(made.pit[h, at]):
                 figures.append((f"the PIT{over(horizon)}", made.pit[h, at], again.pit[h, 0], tolerance))

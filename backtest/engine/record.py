@@ -5,14 +5,15 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
+from backtest.conventions import Json
+from backtest.engine.folder import DATASETS
 from backtest.engine.plan import AssetPlan, ModelEntry
-from backtest.engine.result import new_manifest
+from backtest.engine.store import new_manifest
 from backtest.engine.versions import software
 from backtest.series import Dataset, day_text
 
-Entry = dict[str, Any]
+UNKNOWN_MAKE: Json = {"filter": None, "law": None, "options": {}}  # the `made_of` of a model that has no one law
 UPDATED = "The run has been updated: the files named are its latest download, and returns/ has all that it used"
 
 
@@ -20,9 +21,9 @@ UPDATED = "The run has been updated: the files named are its latest download, an
 class Record:
     """What is known of the run's past, and of the workers that made its new days."""
 
-    earlier: Entry | None = None  # the manifest of the run that goes on
+    earlier: Json | None = None  # the manifest of the run that goes on
     workers: list[dict[str, str]] = field(default_factory=list)
-    changes: list[Entry] = field(default_factory=list)  # of this update: an asset or a model, and what was chosen
+    changes: list[Json] = field(default_factory=list)  # of this update: an asset or a model, and what was chosen
     is_update: bool = False
 
 
@@ -34,14 +35,14 @@ def _seen_from(folder: Path, place: Path) -> str:
         return place.as_posix()
 
 
-def origin_of(manifest: Entry, folder: Path) -> Path:
+def origin_of(manifest: Json, folder: Path) -> Path:
     """Where the run was last made or updated from, if that is still there."""
     origin = (folder / manifest["origin"]).resolve() if "origin" in manifest else Path.cwd()
     return origin if origin.is_dir() else Path.cwd()
 
 
-def _described_models(entries: list[ModelEntry], folder: Path) -> list[Entry]:
-    found: dict[str, Entry] = {}
+def _described_models(entries: list[ModelEntry], folder: Path) -> list[Json]:
+    found: dict[str, Json] = {}
     for each in entries:
         described = {"label": each.label, "window": each.window, "fingerprint": each.fingerprint}
         described |= {"version": each.version, "levels": list(each.levels), "made_of": dict(each.made_of)}
@@ -55,7 +56,7 @@ def _described_models(entries: list[ModelEntry], folder: Path) -> list[Entry]:
     return list(found.values())
 
 
-def _with_last_change(entries: list[Entry], key: str, kind: str, record: Record) -> list[Entry]:
+def _with_last_change(entries: list[Json], key: str, kind: str, record: Record) -> list[Json]:
     """Mark the day up to which an asset's or a model's forecasts were made before a change, and kept."""
     if record.earlier is None:
         return entries
@@ -68,11 +69,11 @@ def _with_last_change(entries: list[Entry], key: str, kind: str, record: Record)
     return [each | ({"changed_after": after[each[key]]} if after.get(each[key]) else {}) for each in entries]
 
 
-def _period(versions: dict[str, str], model: str, assets: list[str], first: str, last: str) -> Entry:
+def _period(versions: dict[str, str], model: str, assets: list[str], first: str, last: str) -> Json:
     return {"model": model, "first_after_date": first, "last_after_date": last, "versions": versions, "assets": assets}
 
 
-def _earlier_periods(earlier: Entry) -> list[Entry]:
+def _earlier_periods(earlier: Json) -> list[Json]:
     if "made_with" in earlier:
         return [dict(each) for each in earlier["made_with"]]
     names = [each["name"] for each in earlier["assets"]]
@@ -85,7 +86,7 @@ def _in_time(day: str) -> tuple[int, str]:
     return (0, day) if "-" in day[1:] else (int(day), "")
 
 
-def _new_periods(plans: list[AssetPlan]) -> Iterator[Entry]:
+def _new_periods(plans: list[AssetPlan]) -> Iterator[Json]:
     """For each model, one for the assets that it goes on with, and one for those that it walks from the start."""
     walked = defaultdict(list)
     for plan in plans:
@@ -98,7 +99,7 @@ def _new_periods(plans: list[AssetPlan]) -> Iterator[Entry]:
         yield _period(software(), label, list(names), day_text(min(firsts)), day_text(max(lasts)))
 
 
-def _made_with(plans: list[AssetPlan], record: Record) -> list[Entry]:
+def _made_with(plans: list[AssetPlan], record: Record) -> list[Json]:
     """Which software made the forecasts that follow which days. A later entry overrules an earlier one."""
     periods = _earlier_periods(record.earlier) if record.earlier else []
     others = [each for each in record.workers if each != software()]
@@ -114,7 +115,7 @@ def _made_with(plans: list[AssetPlan], record: Record) -> list[Entry]:
     return periods
 
 
-def _note_on(change: Entry) -> str:
+def _note_on(change: Json) -> str:
     subject = f"{change['asset']}: past data was revised" if "asset" in change else f"{change['model']} has changed"
     outcome = f"Forecasts made up to {change['after']} are kept as they were"
     if change["choice"] != "keep":
@@ -123,8 +124,8 @@ def _note_on(change: Entry) -> str:
 
 
 def manifest_of(
-    plans: list[AssetPlan], entries: list[ModelEntry], dataset: Dataset, record: Record, **more: Any
-) -> Entry:
+    plans: list[AssetPlan], entries: list[ModelEntry], dataset: Dataset, record: Record, **more: object
+) -> Json:
     settings, folder, earlier = plans[0].settings, plans[0].folder, record.earlier or {}
     changes, updates = earlier.get("changes", []) + record.changes, earlier.get("updates", 0) + record.is_update
     return new_manifest(
@@ -143,6 +144,6 @@ def manifest_of(
         made_with=_made_with(plans, record),
         changes=changes,
         updates=updates,
-        datasets=["forecasts", "parameters", "returns"],
+        datasets=list(DATASETS),
         **more,
     )

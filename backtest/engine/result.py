@@ -2,30 +2,25 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from datetime import UTC, datetime
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet as pq
 
 from backtest import formats as fmt
+from backtest.conventions import Json
 from backtest.engine import folder as folders
-from backtest.engine.migration import current_part, current_tables
+from backtest.engine.migration import current_tables
+from backtest.engine.store import Tables, damaged, read_table, stamp_of, stored_part, write_tables
 from backtest.engine.tables import part_path, write_part
-from backtest.engine.versions import package_versions
-from backtest.errors import InputError, warn_of
-from backtest.files import write_csv
+from backtest.errors import InputError, not_among, warn_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-Tables = dict[str, pd.DataFrame]
-_TEXTS = ("asset", "model", "parameter", "status", "warning")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,7 +46,7 @@ class Result:
     1   gjr+gpd            6    pass
     """
 
-    manifest: dict[str, Any]
+    manifest: Json
     _tables: Tables
     _folder: Path | None = None
     _parts: dict[tuple[str, int], pa.Table] = field(default_factory=dict)
@@ -105,7 +100,7 @@ class Result:
     @property
     def brief(self) -> pd.DataFrame:
         """The main columns of `summary`, which fit on a screen."""
-        keys = ["asset", "model", "level", *["horizon"] * (self.manifest["settings"]["horizons"] != [1])]
+        keys = ["asset", "model", "level", *self._horizon_column]
         return self.summary[[*keys, "observations", "failed_fits", "exceedances", "rate", "rank", "verdict", "reason"]]
 
     @property
@@ -154,6 +149,11 @@ class Result:
     def _assets(self) -> list[str]:
         return [each["name"] for each in self.manifest["assets"]]
 
+    @property
+    def _horizon_column(self) -> list[str]:
+        """For a short view, in which one day goes without saying."""
+        return [] if self.manifest["settings"]["horizons"] == [1] else ["horizon"]
+
     def _whole(self, dataset: str) -> pd.DataFrame:
         return pa.concat_tables(self._shown(dataset, index) for index in range(len(self._assets))).to_pandas()
 
@@ -169,7 +169,7 @@ class Result:
         try:
             return stored_part(self._folder, dataset, index)
         finally:  # afterwards, so that no row of a newer run gets out
-            if _stamp(self._folder) != self._stamp:
+            if stamp_of(self._folder) != self._stamp:
                 raise InputError(f"the run in {self._folder} has changed since it was opened; load it again")
 
     def _all_parts(self) -> list[tuple[str, int]]:
@@ -247,18 +247,13 @@ class Result:
     def _repr_html_(self) -> str:
         """For notebooks. pandas escapes the names."""
         main = ["model", "level", "assets", "passed", "pooled_rate", "failed_fits", "mean_rank", "relative_loss"]
-        main += ["horizon"] * (self.manifest["settings"]["horizons"] != [1])
         percent = {"pooled_rate": fmt.rate, "level": fmt.level, "mean_rank": fmt.fixed, "relative_loss": fmt.number}
-        table = self.cross_section.sort_values(["horizon", "level", "relative_loss"], ascending=[True, False, True])[
-            main
-        ]
+        table = self.cross_section.sort_values(["horizon", "level", "relative_loss"], ascending=[True, False, True])
         head = f"<p>Tailwalk run of {fmt.counted(len(self._assets), 'asset')}; <code>.brief</code> has each.</p>"
-        return head + table.to_html(index=False, formatters=percent, na_rep=fmt.NOTHING)
+        return head + table[main + self._horizon_column].to_html(index=False, formatters=percent, na_rep=fmt.NOTHING)
 
     def __repr__(self) -> str:
-        shown = self.cross_section.iloc[
-            :, [*range(6), *[-1] * (self.manifest["settings"]["horizons"] != [1])]
-        ].to_string(index=False)
+        shown = self.cross_section[[*self.cross_section.columns[:6], *self._horizon_column]].to_string(index=False)
         return f"Tailwalk run of {fmt.counted(len(self._assets), 'asset')}\n{shown}"
 
 
@@ -278,6 +273,10 @@ def assets_of(result: Result) -> list[str]:
     return result._assets
 
 
+def models_in(result: Result) -> list[str]:
+    return [model["label"] for model in result.manifest["models"]]
+
+
 def folder_of(result: Result) -> Path | None:
     return result._folder
 
@@ -289,7 +288,7 @@ def table_of(result: Result, name: str) -> pd.DataFrame:
 def rows_of(result: Result, dataset: str, asset: str) -> pd.DataFrame:
     """One asset's rows, without reading the others'."""
     if asset not in (assets := result._assets):
-        raise InputError(f"the run has no asset {asset!r}; it has {', '.join(assets[:12])}")
+        raise not_among("asset", asset, assets)
     return result._shown(dataset, assets.index(asset)).to_pandas()
 
 
@@ -303,67 +302,21 @@ def for_a_worker(result: Result) -> Result:
     return Result(described, {}, result._folder, result._parts, result._stamp)
 
 
-def with_tables(result: Result, manifest: dict[str, Any], tables: Tables) -> Result:
+def with_tables(result: Result, manifest: Json, tables: Tables) -> Result:
     return replace(result, manifest=manifest, _tables=result._tables | tables)
-
-
-def _stamp(folder: Path) -> object:
-    try:
-        found = folders.read_stored(folder, folders.MANIFEST, Path.stat)
-    except FileNotFoundError:
-        return None
-    return found.st_mtime_ns, found.st_size
-
-
-def _read(folder: Path, name: Path, *, coded: bool = False) -> pa.Table:
-    def read(path: Path) -> pa.Table:
-        with path.open("rb") as source:
-            described = pq.read_metadata(source)
-            texts = [each for each in described.schema.names if coded and each in _TEXTS]
-            return pq.ParquetFile(source, metadata=described, read_dictionary=texts).read(use_threads=not coded)
-
-    try:
-        return folders.read_stored(folder, name, read)
-    except FileNotFoundError:
-        raise InputError(f"the stored run is damaged: {folder / name} is missing") from None
-    except MemoryError:
-        raise
-    except (OSError, pa.ArrowException) as error:
-        raise InputError(f"the stored run is damaged: {folder / name} cannot be read ({error})") from None
-
-
-def stored_part(folder: Path, dataset: str, index: int, *, coded: bool = False) -> pa.Table:
-    """One asset's rows. With `coded`, texts come as numbers and a dictionary, which is quicker."""
-    return current_part(dataset, _read(folder, part_path(Path(), dataset, index), coded=coded))
-
-
-def new_manifest(command: str, **content: Any) -> dict[str, Any]:
-    versions = dict(package_versions())
-    head = {"format": "tailwalk", "format_version": folders.FORMAT_VERSION, "command": command}
-    return head | {"created": datetime.now(UTC).isoformat(timespec="seconds"), **content, "versions": versions}
-
-
-def write_tables(draft: Path, tables: Tables, manifest: dict[str, Any], *, for_people: bool = True) -> None:
-    """CSV for people, and Parquet for `load`, since a spreadsheet may re-save a CSV with other digits."""
-    (draft / "tables").mkdir()
-    for name, table in tables.items():
-        if for_people:
-            write_csv(table, draft / f"{name}.csv")
-        table.to_parquet(draft / "tables" / f"{name}.parquet", index=False)
-    folders.write_manifest(draft, manifest)
 
 
 def open_run(folder: Path, judge: Callable[[Result], Tables] | None = None) -> Result:
     """The last whole run in a folder, even while another process replaces it."""
     while True:
-        stamp = _stamp(folder)
+        stamp = stamp_of(folder)
         try:
             result = _opened(folder, stamp, judge)
         except InputError:
-            if _stamp(folder) == stamp:
+            if stamp_of(folder) == stamp:
                 raise
         else:
-            if _stamp(folder) == stamp:
+            if stamp_of(folder) == stamp:
                 return result
 
 
@@ -377,20 +330,18 @@ def _opened(folder: Path, stamp: object, judge: Callable[[Result], Tables] | Non
         raise InputError(
             f"{folder} holds no run, but the output of `tailwalk {manifest['command']}`; see its report.html"
         )
-    stored = {name: _read(folder, Path("tables", f"{name}.parquet")).to_pandas() for name in manifest["tables"]}
+    stored = {name: read_table(folder, Path("tables", f"{name}.parquet")).to_pandas() for name in manifest["tables"]}
     result = Result(manifest, current_tables(stored, manifest["units"]), folder.resolve(), {}, stamp, judge)
     for name in (part_path(Path(), *key) for key in result._all_parts()):
         try:
             folders.read_stored(folder, name, Path.stat)
         except FileNotFoundError:
-            raise InputError(f"the stored run is damaged: {folder / name} is missing") from None
+            raise damaged(folder / name, "is missing") from None
     return result
 
 
 def warn_if_unfinished(folder: Path) -> None:
     if stale := folders.not_yet_in_place(folder):
-        text = f"in {folder}, {fmt.listed(stale, 3)} could not yet be replaced; this is the new run, read in full"
-        warn_of(text)
+        warn_of(f"in {folder}, {fmt.listed(stale, 3)} could not yet be replaced; this is the new run, read in full")
     elif folders.is_under_way(folder):
-        text = f"{folder} has an unfinished update; this is the whole run from before it"
-        warn_of(text)
+        warn_of(f"{folder} has an unfinished update; this is the whole run from before it")

@@ -3,10 +3,10 @@
 import datetime
 import re
 from dataclasses import asdict, dataclass
-from typing import Any
 
 import numpy as np
 
+from backtest.conventions import Json
 from backtest.errors import InputError
 from backtest.series import Series
 
@@ -26,8 +26,12 @@ class Settings:
     seed: int
     horizons: tuple[int, ...]
 
-    def as_json(self) -> dict[str, Any]:
+    def as_json(self) -> Json:
         return asdict(self) | {"levels": list(self.levels), "horizons": list(self.horizons)}
+
+    def days_fitted(self, day: int, window: int) -> int:
+        """How many returns the fit for this position has."""
+        return day if self.expanding else window
 
     def forecast_days(self, series: Series, window: int) -> range:
         """The positions in the series that get a forecast."""
@@ -36,8 +40,8 @@ class Settings:
         return range(first, max(first, span.stop))
 
 
-def as_day(given: Day, what: str, dated: bool = True) -> str | int | None:
-    """An ISO date, or a row number for data without dates. A bare year or month is taken whole."""
+def as_day(given: Day, what: str, dated: bool = True, *, is_last: bool = False) -> str | int | None:
+    """An ISO date, or a row number for data without dates. A bare year or month gives its first or its last day."""
     if given is None:
         return None
     text = str(given).strip()
@@ -52,5 +56,4 @@ def as_day(given: Day, what: str, dated: bool = True) -> str | int | None:
         period = np.datetime64(found.group(1) if found else "not a date")
     except ValueError:
         raise InputError(f"{what} {text!r} is not a date; write it as 2020-12-31") from None
-    last = what.endswith(("end", "as-of"))
-    return str((period + 1).astype("datetime64[D]") - 1 if last else period.astype("datetime64[D]"))
+    return str((period + 1).astype("datetime64[D]") - 1 if is_last else period.astype("datetime64[D]"))

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
@@ -13,12 +13,15 @@ from numpy.typing import NDArray
 from backtest.conventions import is_exceedance
 from backtest.engine.blocks import OK, ForecastBlock, Texts, coded
 from backtest.files import atomically
-from backtest.series import Dates, Series
+from backtest.series import Dates, Series, looks_like_percents
 from backtest.target import Target
 from strategies.arrays import Indices
 
-NEXT_COLUMNS = ["asset", "model", "level", "tail", "after_date", "fit_date", "var", "es", "var_share", "status"]
-NEXT_COLUMNS += ["warning", "units", "horizon"]
+if TYPE_CHECKING:
+    import pandas as pd
+
+_NEXT = "asset model level tail after_date fit_date var es var_share status warning units horizon"
+Row = dict[str, object]
 INPUT = "input_"  # before an input's name, in `returns/`
 
 
@@ -33,12 +36,12 @@ class ModelForecasts:
     fit_dates: Dates  # for each of the block's days
 
 
-def _coded(codes: Any, texts: Sequence[str]) -> pa.DictionaryArray:
+def _coded(codes: NDArray[np.integer], texts: Sequence[str]) -> pa.DictionaryArray:
     return pa.DictionaryArray.from_arrays(np.asarray(codes, np.int32), pa.array(texts, pa.string()))
 
 
 def _repeated(text: str, count: int) -> pa.DictionaryArray:
-    return _coded(np.zeros(count), [text])
+    return _coded(np.zeros(count, np.int32), [text])
 
 
 def _texts(texts: Texts, if_empty: str) -> pa.DictionaryArray:
@@ -91,11 +94,11 @@ def parameter_table(made: ModelForecasts) -> pa.Table:
     )
 
 
-def next_rows(made: ModelForecasts, tail: str, units: str) -> list[dict[str, Any]]:
+def next_rows(made: ModelForecasts, tail: str, units: str) -> list[Row]:
     """The forecast from the day after the data ends, which is the block's only one."""
     block, series = made.block, made.targets[0].series
     # A frame may hold percents or basis points, in which a share of the position would be nonsense.
-    in_decimals = units == "returns" and np.quantile(np.abs(series.values), 0.9) <= 0.25
+    in_decimals = units == "returns" and not looks_like_percents(series.values)
     with np.errstate(over="ignore"):
         share = np.expm1(block.var) if tail == "upper" else -np.expm1(-block.var)
     if units == "simple returns":
@@ -118,6 +121,12 @@ def next_rows(made: ModelForecasts, tail: str, units: str) -> list[dict[str, Any
         for h, target in enumerate(made.targets)
         for k, level in enumerate(made.levels)
     ]
+
+
+def next_table(rows: list[Row]) -> "pd.DataFrame":
+    import pandas as pd  # workers do without it
+
+    return pd.DataFrame(rows, columns=_NEXT.split())
 
 
 def block_of_rows(days: Indices, shape: tuple[int, int], columns: dict[str, NDArray[np.generic]]) -> ForecastBlock:

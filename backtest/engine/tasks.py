@@ -8,7 +8,7 @@ from collections.abc import Hashable, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING
 
 from backtest.engine.blocks import ForecastBlock, join, save_block
 from backtest.engine.cluster import cluster_size, connect, map_on_cluster
@@ -21,6 +21,9 @@ from backtest.engine.workers import Progress, map_locally
 from backtest.errors import InputError, warn_of
 from strategies.contract import RiskModel
 from strategies.numerics.threads import one_thread
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 _MOST_REFITS = 1200  # in a task: enough to hide its overhead, and little to lose when a run is stopped
 _FEWEST_REFITS = 64
@@ -186,7 +189,7 @@ class _Work:
             left += [(plans, days[first:], numbers)] if days[first:] else []
         return left
 
-    def elsewhere(self, gaps: list[Gap], bundle: ModelBundle, jobs: int, client: Any) -> None:
+    def elsewhere(self, gaps: list[Gap], bundle: ModelBundle, jobs: int, client: "Client | None") -> None:
         if client:
             outcomes = map_on_cluster(_compute, ((task, bundle) for task in _tasks(gaps, cluster_size(client))), client)
         else:
@@ -199,7 +202,7 @@ class _Work:
 
 
 def compute_missing(
-    plans: list[AssetPlan], models: list[RiskModel], jobs: int, scheduler: Any, progress: Progress
+    plans: list[AssetPlan], models: list[RiskModel], jobs: int, scheduler: "str | Client | None", progress: Progress
 ) -> list[dict[str, str]]:
     """Returns the software of the workers that took part."""
     work = _Work(plans, models, progress)

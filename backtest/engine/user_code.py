@@ -14,7 +14,6 @@ from functools import lru_cache
 from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
 from types import ModuleType
-from typing import Any
 
 import cloudpickle
 
@@ -130,7 +129,7 @@ class _Shipped(importlib.abc.MetaPathFinder, importlib.abc.Loader):
         self.files: dict[str, PluginFile] = {}
         self.loaded: set[str] = set()
 
-    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+    def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
         if name in self.files:
             return ModuleSpec(name, self, is_package=self.files[name].path.endswith("__init__.py"))
         return None

@@ -17,7 +17,8 @@ from strategies.arrays import Array, Failures, Indices, failures_where
 from strategies.batches.batch import Batch, CheckedBatch
 from strategies.batches.fitting import fit_checked
 from strategies.batches.model import Shared
-from strategies.contract import FitWarning, Input, RiskModel, Windows, inputs_of, levels_of
+from strategies.contract import FitWarning, Input, RiskModel, Windows, inputs_of
+from strategies.contract.model import levels_within
 from strategies.contract.windows import PORTFOLIO_INPUTS, Assets, revalued
 
 _BATCH_VALUES = 600_000  # returns in one batch of windows: bounds memory, and stays near the processor's cache
@@ -28,11 +29,6 @@ def refit_days(series: Series, days: Indices, window: int, refit_every: int) -> 
     """The day of each forecast's last refit, counted from the first full window. New holdings bring one too."""
     scheduled = days - (days - window) % refit_every
     return np.maximum(scheduled, series.book.last_change(days)) if series.book and refit_every > 1 else scheduled
-
-
-def levels_for(model: RiskModel, settings: Settings) -> tuple[float, ...]:
-    own = levels_of(model)
-    return tuple(level for level in settings.levels if own is None or level in own)
 
 
 def _windows(series: Series, names: set[str], cut: Callable[[Input], Input], held_on: Indices) -> Windows:
@@ -109,7 +105,7 @@ class Period:
         return list(refits[:, None]) if self.settings.expanding else [refits]
 
     def windows(self, fitted_on: Indices, models: list[RiskModel]) -> Windows:
-        size = fitted_on[0] if self.settings.expanding else self.window
+        size = self.settings.days_fitted(fitted_on[0], self.window)
         return windows_before(self.series, fitted_on, size, models)
 
 
@@ -207,7 +203,7 @@ def _fitted(
 def _until_next_refit(
     model: RiskModel, batch: CheckedBatch, fitted_on: Indices, period: Period
 ) -> Iterator[ForecastBlock]:
-    names, levels = set(inputs_of(model)), levels_for(model, period.settings)
+    names, levels = set(inputs_of(model)), levels_within(model, period.settings.levels)
     for age in range(min(period.settings.refit_every, period.stop - fitted_on[0])):
         days = fitted_on + age
         if not (stands := period.refit_days(days) == fitted_on).any():

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from math import nan
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,7 @@ from scipy import special
 
 from backtest.conventions import is_exceedance
 from backtest.evaluation.counting import mean_ranks
-from backtest.evaluation.outcome import Counts, Floats, Hits, as_columns, as_hits, tail_probability
+from backtest.evaluation.outcome import Counts, Floats, Hits, as_columns, as_hits, tail_probability, with_gaps
 
 YEAR = 250
 # For 0 to 10 exceptions in 250 days at 99%. More count as 10.
@@ -56,7 +55,7 @@ def _zone(probability: Floats, counts: Counts) -> NDArray[np.str_]:
     return np.select([(probability < 0.95) | (counts == 0), probability < 0.9999], ["green", "amber"], "red")
 
 
-def _zones(counts: Any, days: int, tail: float) -> dict[str, Any]:
+def _zones(counts: Counts, days: int, tail: float) -> dict[str, NDArray[np.generic]]:
     probability = special.bdtr(counts, days, tail)
     zone = _zone(probability, counts)
     applies = 1.0 if days == YEAR and tail == 0.01 else nan
@@ -121,12 +120,12 @@ def traffic_light(hits: ArrayLike, level: float = 0.99) -> TrafficLight:
 
 def regulatory_exceptions(pnl: ArrayLike, var: ArrayLike) -> Hits:
     """The days on which the loss exceeds VaR, or either figure is missing."""
-    profit, limit = as_columns(pnl=pnl, limit=var)
-    return ~(np.isfinite(profit) & np.isfinite(limit)) | is_exceedance(profit, limit)
+    pnl, var = with_gaps(pnl=pnl, var=var)
+    return ~(np.isfinite(pnl) & np.isfinite(var)) | is_exceedance(pnl, var)
 
 
-def labels_of(series: Any) -> Any:
-    return series.index if isinstance(series, pd.Series) else pd.RangeIndex(len(series))
+def labels_of(series: ArrayLike) -> pd.Index:
+    return series.index if isinstance(series, pd.Series) else pd.RangeIndex(np.size(series))
 
 
 def rolling_traffic_light(
@@ -347,4 +346,4 @@ def exception_register(pnl: ArrayLike, var: ArrayLike) -> pd.DataFrame:
             date  loss  var  excess
     0 2024-01-02   3.0  2.0     1.0
     """
-    return pd.DataFrame(exception_columns(labels_of(pnl), *as_columns(pnl=pnl, limit=var)))
+    return pd.DataFrame(exception_columns(labels_of(pnl), *with_gaps(pnl=pnl, var=var)))

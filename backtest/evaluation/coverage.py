@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from functools import lru_cache
 from math import nan
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +12,7 @@ from backtest.conventions import as_level, is_exceedance
 from backtest.evaluation.counting import binomial_chances, no_likelier
 from backtest.evaluation.outcome import (
     NO_DAYS,
+    Counts,
     Floats,
     Hits,
     TestResult,
@@ -67,8 +67,8 @@ def exceedances(realized: ArrayLike, var: ArrayLike) -> Hits:
     >>> exceedances([0.01, -0.03, -0.02], 0.02).tolist()
     [False, True, False]
     """
-    returns, limit = as_columns(realized=realized, var=var)
-    return is_exceedance(returns, limit)
+    returns, var = as_columns(realized=realized, var=var)
+    return is_exceedance(returns, var)
 
 
 def rate_interval(count: int, days: int, confidence: float, variance_factor: float = 1) -> Interval:
@@ -113,7 +113,7 @@ def clopper_pearson(hits: ArrayLike, confidence: float = 0.95) -> Interval:
     return rate_interval(int(hits.sum()), len(hits), as_level(confidence, "confidence"))
 
 
-def kupiec_ratio(count: Any, days: Any, tail: float) -> Any:
+def kupiec_ratio(count: Counts | int, days: Counts | int, tail: float) -> Floats:
     """In logarithms throughout: the textbook's products of powers underflow in long samples."""
     return 2 * (special.rel_entr(count, days * tail) + special.rel_entr(days - count, days * (1 - tail)))
 

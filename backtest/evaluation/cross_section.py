@@ -1,20 +1,19 @@
 """From the assets' verdicts to the table across assets. Assets are added one by one, and their days not kept."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping
 from math import nan
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from backtest.conventions import as_level
+from backtest.conventions import Json, as_level
 from backtest.evaluation.counting import false_discoveries
 from backtest.evaluation.coverage import Interval, rate_interval
 from backtest.evaluation.outcome import SIGNIFICANCE, Floats, Hits, as_columns, tail_probability
 from backtest.evaluation.ranking import diebold_mariano
 from backtest.evaluation.summary import AssetVerdicts, Row
+from backtest.series import Dates
 
 _RESAMPLES = 2000
 _TEXT_COLUMNS = {"zone", "basel_zone", "not_computed", "commonest_failure", "desk_test", "pla_zone"}
@@ -56,7 +55,7 @@ def pooled_rate_interval(
     >>> round(interval.low, 3), round(interval.high, 3)
     (0.01, 0.013)
     """
-    counts, confidence = (np.array(as_columns(exceedances=exceedances, forecasts=forecasts)), as_level(confidence))
+    counts, confidence = np.array(as_columns(exceedances=exceedances, forecasts=forecasts)), as_level(confidence)
     exact, dates = rate_interval(int(counts[0].sum()), int(counts[1].sum()), confidence, horizon), counts.shape[1]
     if not counts[1].sum():
         return exact
@@ -83,10 +82,10 @@ class _ByDate:
     """Running sums by date, and in the last column how many assets they hold."""
 
     def __init__(self) -> None:
-        self.dates: Any = None
+        self.dates: Dates | None = None
         self.sums: Floats = np.zeros((0, 0))
 
-    def add(self, dates: Any, given: Floats | Hits) -> None:
+    def add(self, dates: Dates, given: Floats | Hits) -> None:
         values: Floats = np.column_stack([given.astype(float), np.ones(len(dates))])
         if self.dates is None:
             self.dates, self.sums = dates, values
@@ -103,7 +102,7 @@ class _ByDate:
 class CrossSection:
     """`settings` are those of the run's manifest."""
 
-    def __init__(self, models: list[str], settings: Mapping[str, Any]) -> None:
+    def __init__(self, models: list[str], settings: Json) -> None:
         self.models, self.settings, self.assets = models, settings, list[str]()
         self.horizons: dict[int, _AtHorizon] = {}
 

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -30,7 +29,7 @@ class Timeline:
 
     @property
     def before(self) -> Counts:
-        """For each day, how many days of its period precede it. A last entry, 0, serves the padding."""
+        """For each day, how many days of its stretch precede it. A last entry, 0, serves the padding."""
         return _neighbours(self)[0]
 
     @property
@@ -51,7 +50,7 @@ class Histories:
     """A history a row, held by its exceedances alone. The observed one is a batch of one, tested by the same code."""
 
     timeline: Timeline
-    positions: Any  # of the exceedances, ascending from 0; rows are padded with `days`
+    positions: np.ndarray  # of the exceedances, ascending from 0; rows are padded with `days`
     depths: Floats  # each one's PIT as a share of the tail probability: uniform under a true model
 
     @classmethod
@@ -73,7 +72,7 @@ class Histories:
         return self.positions < self.days
 
     @cached_property
-    def counts(self) -> Any:
+    def counts(self) -> NDArray[np.signedinteger]:
         return self.real.sum(axis=1)
 
     def total(self, values: Floats) -> Floats:

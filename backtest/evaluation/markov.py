@@ -4,7 +4,6 @@ In every test here, `after_gap` marks the days that follow days left out. A gap'
 """
 
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -44,17 +43,20 @@ def _transitions(histories: Histories) -> tuple[Counts, Counts, Counts, Counts]:
 
 
 def chance_of_pairs(pairs: int, count: int, days: int) -> float:
-    """Of so many adjacent pairs or more, among all orders of `count` exceedances in an unbroken period."""
+    """Of so many adjacent pairs or more, among all orders of `count` exceedances in an unbroken stretch."""
     return float(hypergeometric_chances(days, count - 1, count)[pairs:].sum()) if pairs else 1.0
 
 
-def _markov_ratio(n00: Any, n01: Any, n10: Any, n11: Any) -> Any:
+Count = Counts | int
+
+
+def _markov_ratio(n00: Count, n01: Count, n10: Count, n11: Count) -> Floats:
     counts = np.array([n00, n01, n10, n11, n00 + n01 + n10 + n11, n00 + n01, n10 + n11, n00 + n10, n01 + n11], float)
     terms = special.xlogy(counts, counts)
     return 2 * (terms[:5].sum(axis=0) - terms[5:].sum(axis=0))
 
 
-def _log_splits(items: Any, runs: Any) -> Any:
+def _log_splits(items: Count, runs: Count) -> Floats:
     """The logarithm of the number of ways to cut so many items into so many runs."""
     possible = (runs >= 1) & (runs <= items)
     above, below = np.where(possible, items, 1), np.where(possible, runs, 1)
@@ -62,7 +64,7 @@ def _log_splits(items: Any, runs: Any) -> Any:
     return np.where(possible, ways, np.where((items == 0) & (runs == 0), 0.0, -np.inf))
 
 
-def _tables(days: int, counts: Any, pairs: Any) -> tuple[Any, Floats, Floats]:
+def _tables(days: int, counts: Count, pairs: Counts) -> tuple[Counts, Floats, Floats]:
     """For all histories with these counts of exceedances and of adjacent pairs: count, statistic, log number."""
     count, n11, first, last = (each.ravel() for each in np.meshgrid(counts, pairs, (0, 1), (0, 1)))
     runs = count - n11
@@ -73,7 +75,7 @@ def _tables(days: int, counts: Any, pairs: Any) -> tuple[Any, Floats, Floats]:
     return count[real], _markov_ratio(*table), ways[real]
 
 
-def _likely(mean: float, most: int) -> Any:
+def _likely(mean: float, most: int) -> Counts:
     reach = 10 * np.sqrt(mean) + 20
     return np.arange(max(0, int(mean - reach)), min(most, int(mean + reach)) + 1)
 

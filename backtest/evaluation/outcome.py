@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import chdtrc
 
-from backtest.conventions import as_level
+from backtest.conventions import Level, as_level
 from backtest.errors import InputError
 
 Floats = NDArray[np.float64]
@@ -71,7 +71,7 @@ def equal_tails(null: Floats, observed: float) -> float:
     return min(1.0, 2 * monte_carlo_p(null, observed), 2 * monte_carlo_p(-null, -observed))
 
 
-def tail_probability(level: Any) -> float:
+def tail_probability(level: Level) -> float:
     return _tail_of(str(level))
 
 
@@ -88,7 +88,16 @@ def as_hits(hits: ArrayLike) -> Hits:
 
 
 def as_columns(**named: ArrayLike) -> list[Floats]:
-    """Series of one length. A single number stands for every day."""
+    """As `with_gaps`, for a test that needs `realized` and `var` on every day."""
+    columns = with_gaps(**named)
+    for name, column in zip(named, columns, strict=True):
+        if name in ("realized", "var") and not np.isfinite(column).all():
+            raise InputError(f"{name} holds NaN or infinity; leave those days out")
+    return columns
+
+
+def with_gaps(**named: ArrayLike) -> list[Floats]:
+    """Series of one length, which may hold NaN. A single number stands for every day."""
     columns = {name: np.asarray(each, dtype=float) for name, each in named.items()}
     shapes = {each.shape for each in columns.values() if each.ndim}
     if len(shapes) != 1 or len(next(iter(shapes))) != 1:
@@ -97,7 +106,4 @@ def as_columns(**named: ArrayLike) -> list[Floats]:
     indexes: list[Any] = [each.index for each in named.values() if hasattr(each, "iloc")]  # type: ignore[union-attr]
     if any(not index.equals(indexes[0]) for index in indexes):
         raise InputError(f"{' and '.join(named)} have different indexes; align them first")
-    for name in ("realized", "var"):
-        if name in columns and not np.isfinite(columns[name]).all():
-            raise InputError(f"{name} holds NaN or infinity; leave those days out")
     return [each if each.ndim else np.broadcast_to(each, next(iter(shapes))) for each in columns.values()]

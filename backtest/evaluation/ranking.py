@@ -44,8 +44,8 @@ def quantile_loss(realized: ArrayLike, var: ArrayLike, level: float) -> Floats:
     >>> quantile_loss([1.0, -3.0], 2.0, 0.99).round(2).tolist()
     [0.03, 0.99]
     """
-    returns, limit = as_columns(realized=realized, var=var)
-    return (tail_probability(level) - is_exceedance(returns, limit)) * (returns + limit)
+    returns, var = as_columns(realized=realized, var=var)
+    return (tail_probability(level) - is_exceedance(returns, var)) * (returns + var)
 
 
 def fz0_loss(realized: ArrayLike, var: ArrayLike, es: ArrayLike, level: float) -> Floats:
@@ -79,9 +79,9 @@ def fz0_loss(realized: ArrayLike, var: ArrayLike, es: ArrayLike, level: float) -
     >>> fz0_loss([1.0, -3.0], 1.96, 2.34, 0.975).round(2).tolist()
     [0.69, 18.47]
     """
-    returns, limit, shortfall = as_columns(realized=realized, var=var, es=es)
+    returns, var, shortfall = as_columns(realized=realized, var=var, es=es)
     shortfall = np.where(shortfall > 0, shortfall, np.nan)
-    return (np.maximum(-returns - limit, 0) / tail_probability(level) + limit) / shortfall + np.log(shortfall) - 1
+    return (np.maximum(-returns - var, 0) / tail_probability(level) + var) / shortfall + np.log(shortfall) - 1
 
 
 def diebold_mariano(

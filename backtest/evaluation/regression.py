@@ -69,10 +69,8 @@ class _LagRegression:
 
     def with_regressor(self, centred: Floats) -> tuple[Floats, Floats]:
         """The explained sum of squares and the rank, by the theorem of Frisch, Waugh and Lovell."""
-        cross, on_days = (
-            np.zeros(self.coefficients.shape),
-            np.zeros(max(self.used[-1], self.positions.max(initial=0)) + len(self.inverse[0])),
-        )
+        cross = np.zeros(self.coefficients.shape)
+        on_days = np.zeros(max(self.used[-1], self.positions.max(initial=0)) + len(self.inverse[0]))
         on_days[self.used] = centred
         for lag in range(len(cross.T) if len(self.starts) else 0):
             cross[self.has_hits, lag] = np.add.reduceat(on_days[lag:].take(self.positions), self.starts)
@@ -129,10 +127,10 @@ def dynamic_quantile(
     >>> bool(dynamic_quantile(hits, np.linspace(2, 3, 250), 0.99).exact_p < 0.05)
     True
     """
-    _, limits = as_columns(hits=hits, var=var)
+    _, var = as_columns(hits=hits, var=var)
     hits, tail, lags = as_hits(hits), tail_probability(level), as_count(lags, "lags", 0)
     history = Histories.observed(hits, after_gap=after_gap)
-    used = limits[_with_lags(history.timeline, lags)]
+    used = var[_with_lags(history.timeline, lags)]
     if len(used) < lags + 3:
         return TestResult(reason="too few days")
     if not hits.any():

@@ -1,7 +1,7 @@
 """The Basel rules applied to a run's forecasts."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from math import nan
 from typing import Any
 
@@ -9,37 +9,38 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from backtest.conventions import is_exceedance
+from backtest.conventions import Level, as_level, is_exceedance
+from backtest.errors import not_among
 from backtest.evaluation import basel
 from backtest.evaluation.outcome import Floats, Hits, tail_probability
 from backtest.evaluation.overlap import count_tails
 from backtest.evaluation.stress import StressedPeriod, stressed_period
+from backtest.series import Dates
 
 CAPITAL_DAYS = 10
 NO_PNL = "no P&L"  # the status of a day that is over, and has no figure
+_FIGURES = ("date", "realized", "var", "es", "pit", "hypothetical_pnl", "risk_theoretical_pnl")
 
 
 @dataclass(frozen=True, eq=False)
 class Track:
     """One asset, model and level through time, failed days included."""
 
-    dates: Any
+    dates: Dates
     realized: Floats
     var: Floats
     es: Floats
     pit: Floats
     ok: Hits
-    status: Any
+    status: NDArray[np.object_]
     warning: NDArray[np.object_]
     hypothetical: Floats | None
     risk_theoretical: Floats | None
     overlap: int = 1  # how many neighbouring days' returns share a day
 
-    def rows(self, which: Any) -> "Track":
-        columns = {each.name: getattr(self, each.name) for each in fields(self)}
-        return replace(
-            self, **{name: values[which] for name, values in columns.items() if isinstance(values, np.ndarray)}
-        )
+    def rows(self, which: slice | Hits) -> "Track":
+        columns: dict[str, Any] = {name: own[which] for name, own in vars(self).items() if isinstance(own, np.ndarray)}
+        return replace(self, **columns)
 
     @property
     def hits(self) -> Hits:
@@ -72,6 +73,17 @@ class Track:
     def last_year(self) -> "Track":
         return self.rows(slice(-basel.YEAR, None))
 
+    def rolling_light(self, level: float) -> pd.DataFrame:
+        """The regulator's count and zone over the 250 days up to each day."""
+        return basel.rolling_traffic_light(
+            self.dated(self.realized), self.var, level, hypothetical_pnl=self.hypothetical
+        )
+
+    @property
+    def no_date(self) -> np.datetime64 | float:
+        """What stands in a table for a day that there is none of."""
+        return np.datetime64("NaT", "us") if self.dates.dtype.kind == "M" else nan
+
     def dated(self, values: Floats) -> pd.Series:
         return pd.Series(values, self.dates)
 
@@ -87,22 +99,39 @@ def tracks_of(forecasts: pd.DataFrame, settings: Mapping[str, object]) -> dict[t
     overlap = 1 if settings.get("separate_periods") else int(forecasts["horizon"].iloc[0])
     codes, texts = pd.factorize(forecasts["status"])
     status, warning = np.asarray(texts, dtype=object), forecasts["warning"].to_numpy(object)
-    names = ("date", "realized", "var", "es", "pit", "hypothetical_pnl", "risk_theoretical_pnl")
-    columns = [forecasts[name].to_numpy() if name in forecasts else None for name in names]
+    columns = {name: forecasts[name].to_numpy() for name in _FIGURES if name in forecasts}
     groups = forecasts.groupby(["model", "level"], sort=False, observed=True).indices
     is_over = forecasts["realized"].notna().to_numpy() | (status == NO_PNL)[codes]
     tracks = {}
     for (model, level), rows in sorted(groups.items(), key=lambda group: group[1][0]):
         rows = rows[is_over[rows]]
-        own: list[Any] = [None if each is None else each[rows] for each in columns]
-        own[5:5] = (status == "ok")[codes[rows]], status[codes[rows]], warning[rows]
-        tracks[str(model), float(level)] = replace(Track(*own), overlap=overlap)
+        own = {name: values[rows] for name, values in columns.items()}
+        tracks[str(model), float(level)] = Track(
+            dates=own["date"],
+            realized=own["realized"],
+            var=own["var"],
+            es=own["es"],
+            pit=own["pit"],
+            ok=(status == "ok")[codes[rows]],
+            status=status[codes[rows]],
+            warning=warning[rows],
+            hypothetical=own.get("hypothetical_pnl"),
+            risk_theoretical=own.get("risk_theoretical_pnl"),
+            overlap=overlap,
+        )
     return tracks
 
 
-def regulatory_level(levels: Any) -> float:
+def regulatory_level(levels: Collection[float]) -> float:
     """99% if the run has it, else its highest level."""
     return 0.99 if 0.99 in levels else max(levels)
+
+
+def level_among(levels: Collection[float], wanted: Level | None, whose: str = "the run") -> float:
+    """By default the regulatory one."""
+    if (level := regulatory_level(levels) if wanted is None else as_level(wanted)) not in levels:
+        raise not_among("level", level, levels, whose)
+    return level
 
 
 def stressed_over_ten_days(track: Track) -> StressedPeriod | None:
@@ -128,7 +157,6 @@ def basel_row(levels: dict[float, Track]) -> dict[str, Any]:
     if track.hypothetical is not None and track.risk_theoretical is not None:
         attribution = basel.pnl_attribution(track.hypothetical, track.risk_theoretical)
     stressed = stressed_period(track.dated(track.realized))
-    no_date = np.datetime64("NaT", "us") if track.dates.dtype.kind == "M" else nan
     return {
         "level": level,
         "as_of": track.dates[-1],
@@ -146,8 +174,8 @@ def basel_row(levels: dict[float, Track]) -> dict[str, Any]:
         "pla_spearman": attribution.spearman if attribution else nan,
         "pla_ks": attribution.ks if attribution else nan,
         "pla_days": float(attribution.days) if attribution else nan,
-        "stressed_start": stressed.start if stressed else no_date,
-        "stressed_end": stressed.end if stressed else no_date,
+        "stressed_start": stressed.start if stressed else track.no_date,
+        "stressed_end": stressed.end if stressed else track.no_date,
         "stressed_es": stressed.es if stressed else nan,
         "stressed_es_10": longer.es if (longer := stressed_over_ten_days(track)) else nan,
     }
@@ -213,7 +241,8 @@ def standing(asset: str, tracks: dict[tuple[str, float], Track], horizon: int) -
 def _stand_in(track: Track) -> Track:
     """A day from which tables take their columns, when they are to have no rows."""
     one, text = np.ones(1), np.array([""], object)
-    return Track(np.zeros(1, track.dates.dtype), one, one, one, one, one > 0, text, text, None, None)
+    day: np.ndarray = np.zeros(1, track.dates.dtype)
+    return Track(day, one, one, one, one, one > 0, text, text, None, None)
 
 
 def exceptions_after(

@@ -122,5 +122,5 @@ def e_backtest(realized: ArrayLike, var: ArrayLike, level: float, es: ArrayLike 
     >>> e_backtest(returns, 1.5, 0.99).p_value < 0.05
     True
     """
-    returns, limit, given = as_columns(realized=realized, var=var, es=np.nan if es is None else es)
-    return Bets(returns, limit, tail_probability(level)).test(None if es is None else given)
+    returns, var, given = as_columns(realized=realized, var=var, es=np.nan if es is None else es)
+    return Bets(returns, var, tail_probability(level)).test(None if es is None else given)

@@ -43,7 +43,7 @@ class _Days:
 
 
 def _days(realized: ArrayLike, var: ArrayLike, es: ArrayLike) -> _Days | TestResult:
-    returns, limit, shortfall = as_columns(realized=realized, var=var, es=es)
+    returns, var, shortfall = as_columns(realized=realized, var=var, es=es)
     if not len(returns):
         return TestResult(reason=NO_DAYS)
     if np.isnan(shortfall).all():
@@ -51,11 +51,11 @@ def _days(realized: ArrayLike, var: ArrayLike, es: ArrayLike) -> _Days | TestRes
     for unusable, what in (
         (np.isnan(shortfall), "ES is missing"),
         (np.isinf(shortfall), "ES is infinite"),
-        ((limit <= 0) | (shortfall <= 0), "VaR or ES is not positive"),
+        ((var <= 0) | (shortfall <= 0), "VaR or ES is not positive"),
     ):
         if unusable.any():
             return TestResult(reason=f"{what} on {unusable.sum()} of {len(returns)} days")
-    return _Days(is_exceedance(returns, limit), 1 - limit / shortfall, np.maximum(-returns - limit, 0) / shortfall)
+    return _Days(is_exceedance(returns, var), 1 - var / shortfall, np.maximum(-returns - var, 0) / shortfall)
 
 
 def _shape(gap: Floats) -> float:

@@ -32,7 +32,7 @@ class StressedPeriod:
     3.15
     """
 
-    start: Any
+    start: Any  # a label of the caller's index
     end: Any
     es: float
 

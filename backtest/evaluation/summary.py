@@ -1,7 +1,7 @@
 """From one asset's forecasts to its rows of the run's tables."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import asdict, dataclass
 from itertools import combinations
 from math import nan
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from backtest.conventions import is_exceedance
+from backtest.conventions import Json, is_exceedance
 from backtest.evaluation import basel
 from backtest.evaluation.battery import BATTERY, Sample
 from backtest.evaluation.costs import largest_rise, peak_to_trough, relative_means
@@ -60,7 +60,7 @@ class AssetVerdicts:
     losses: dict[float, DailyLosses]
 
 
-def judge_asset(forecasts: pd.DataFrame, settings: Mapping[str, Any], spread: Spread = map) -> list[AssetVerdicts]:
+def judge_asset(forecasts: pd.DataFrame, settings: Json, spread: Spread = map) -> list[AssetVerdicts]:
     """`settings` are those of the run's manifest."""
     asset = str(forecasts["asset"].iloc[0])
     return [
@@ -153,12 +153,11 @@ def _tested(
     warned = track.warning[track.warning != ""]
     said = [(VERDICT, ground) for ground in judged.grounds]
     said += [(key, Ground(reason)) for reason, keys in skipped.items() for key in keys]
-    no_date = np.datetime64("NaT", "us") if track.dates.dtype.kind == "M" else nan
     rest = {
         "mean_var": sample.var.mean() if days else nan,
         "mean_es": sample.es.mean() if days else nan,
-        "first_date": track.dates[0] if len(track.dates) else no_date,
-        "last_date": track.dates[-1] if len(track.dates) else no_date,
+        "first_date": track.dates[0] if len(track.dates) else track.no_date,
+        "last_date": track.dates[-1] if len(track.dates) else track.no_date,
         "not_computed": "; ".join(f"{', '.join(keys)}: {reason}" for reason, keys in skipped.items()) or None,
         "commonest_failure": _commonest(track.status[~track.ok]),
         "warned_days": len(warned),

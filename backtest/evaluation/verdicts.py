@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from backtest import formats as fmt
 from backtest.conventions import as_count, is_exceedance
 from backtest.evaluation.coverage import binomial
-from backtest.evaluation.outcome import SIGNIFICANCE, Floats, Hits, as_columns, tail_probability
+from backtest.evaluation.outcome import SIGNIFICANCE, Floats, Hits, tail_probability, with_gaps
 from backtest.evaluation.overlap import apart, count_tails, joined_p
 from backtest.evaluation.questions import Answers, Fault, ask, es_is_testable
 from backtest.series import LONG_GAP, Dates, days_text, is_daily
@@ -151,14 +151,30 @@ def _decided(faults: list[Fault], gaps: _Gaps, passing: list[Ground] | None) -> 
     return ("inconclusive", [Ground(TOO_LITTLE_DATA)]) if passing is None else ("pass", passing)
 
 
+def _verdict(
+    decided: tuple[Outcome, list[Ground]], faults: list[Fault], p_value: float, count_p: float, of: dict[Fault, float]
+) -> Verdict:
+    outcome, grounds = decided
+    return Verdict(
+        verdict=outcome,
+        reason=reason_of(grounds),
+        p_value=p_value,
+        count_p=count_p,
+        clustering_p=of[Fault.CLUSTERED],
+        es_too_low_p=of[Fault.ES_TOO_LOW],
+        tracking_p=of[Fault.UNTRACKED],
+        conservative=outcome == "fail" and faults == [Fault.TOO_FEW],
+        grounds=tuple(grounds),
+    )
+
+
 def _on_one_series(
     dates: Dates, pnl: Floats, var: Floats, es: Floats, level: float, unplaced: int, seed: int
 ) -> Verdict:
     tail, known = tail_probability(level), np.isfinite(pnl) & np.isfinite(var)
 
-    def answers_on(days: Hits, *figures: Floats) -> Answers:
-        returns, limit, shortfall = (each[days] for each in figures)
-        return ask(returns, limit, shortfall, tail, after_gaps(dates, days), seed)
+    def answers_on(days: Hits, pnl: Floats, var: Floats, es: Floats) -> Answers:
+        return ask(pnl[days], var[days], es[days], tail, after_gaps(dates, days), seed)
 
     answers, hits = answers_on(known, pnl, var, es), is_exceedance(pnl, var) & known
     missing, days = int((~known).sum()) + unplaced, len(known) + unplaced
@@ -167,19 +183,6 @@ def _on_one_series(
     at_worst = answers.recounted(int(hits.sum()) + missing, days)
     judged = replace(answers, p_values=answers.p_values | {Fault.TOO_FEW: at_worst.p_values[Fault.TOO_FEW]})
     faults = judged.faults
-
-    def said(outcome: Outcome, grounds: list[Ground]) -> Verdict:
-        return Verdict(
-            verdict=outcome,
-            reason=reason_of(grounds),
-            p_value=float(np.fmin.reduce(list(judged.adjusted.values()))) if known.any() else nan,
-            count_p=binomial(hits[known], level).exact_p,
-            clustering_p=answers.p_values[Fault.CLUSTERED],
-            es_too_low_p=answers.p_values[Fault.ES_TOO_LOW],
-            tracking_p=answers.p_values[Fault.UNTRACKED],
-            conservative=outcome == "fail" and faults == [Fault.TOO_FEW],
-            grounds=tuple(grounds),
-        )
 
     def could_overturn() -> bool:
         if Fault.TOO_MANY in at_worst.faults or (Fault.TOO_FEW in answers.faults and not faults):
@@ -190,7 +193,9 @@ def _on_one_series(
     lacking = " or ".join(["a forecast or a P&L"] * bool(missing) + ["an ES to test"] * bool(untested.any()))
     gaps = _Gaps(missing, days, days_text(dates, ~known | untested), lacking, could_overturn)
     passing = _what_passes(answers.p_values, days_text(dates, untested))
-    return said(*_decided(faults, gaps, passing if days * tail >= FEWEST_EXPECTED - 1e-9 else None))
+    decided = _decided(faults, gaps, passing if days * tail >= FEWEST_EXPECTED - 1e-9 else None)
+    p_value = float(np.fmin.reduce(list(judged.adjusted.values()))) if known.any() else nan
+    return _verdict(decided, faults, p_value, binomial(hits[known], level).exact_p, answers.p_values)
 
 
 def _on_overlapping(
@@ -210,24 +215,15 @@ def _on_overlapping(
     adjusted = {fault: p_values[fault] / share for fault, share in _SHARES.items()}
     faults = [fault for fault in Fault if adjusted[fault] <= SIGNIFICANCE and days >= _FEWEST_PERIODS * overlap]
 
-    def said(outcome: Outcome, grounds: list[Ground]) -> Verdict:
-        return Verdict(
-            verdict=outcome,
-            reason=reason_of(grounds),
-            p_value=float(np.fmin.reduce([1, *adjusted.values()])) if known.any() else nan,
-            count_p=min(1.0, 2 * at_most, 2 * p_values[Fault.TOO_MANY]) if known.any() else nan,
-            clustering_p=p_values[Fault.CLUSTERED],
-            es_too_low_p=p_values[Fault.ES_TOO_LOW],
-            tracking_p=p_values[Fault.UNTRACKED],
-            conservative=outcome == "fail" and faults == [Fault.TOO_FEW],
-            grounds=tuple(grounds),
-        )
-
     too_many = SIGNIFICANCE * _SHARES[Fault.TOO_MANY]
     gaps = _Gaps(missing, days, named, "a forecast or a P&L" * bool(missing), lambda: at_worst <= too_many)
     untested = is_exceedance(pnl, var) & ~es_is_testable(var, es) & es_is_testable(var, es).any()
     is_enough = (days + overlap - 1) / overlap * tail >= 1 - 1e-9
-    return said(*_decided(faults, gaps, _what_passes(p_values, days_text(dates, untested)) if is_enough else None))
+    decided = _decided(faults, gaps, _what_passes(p_values, days_text(dates, untested)) if is_enough else None)
+    if not known.any():
+        return _verdict(decided, faults, nan, nan, p_values)
+    p_value = float(np.fmin.reduce([1, *adjusted.values()]))
+    return _verdict(decided, faults, p_value, min(1.0, 2 * at_most, 2 * p_values[Fault.TOO_MANY]), p_values)
 
 
 def _gravity(found: Verdict) -> int:
@@ -321,8 +317,8 @@ def verdict(
     'too many exceedances'
     """
     second = nan if hypothetical_pnl is None else hypothetical_pnl
-    pnl, limit, shortfall, hypothetical = as_columns(returns=realized, VaR=var, es=es, hypothetical_pnl=second)
+    pnl, var, shortfall, hypothetical = with_gaps(realized=realized, var=var, es=es, hypothetical_pnl=second)
     index = getattr(realized, "index", None)
     dates = index.tz_localize(None).to_numpy() if isinstance(index, pd.DatetimeIndex) else np.arange(len(pnl))
     other, overlap = None if hypothetical_pnl is None else hypothetical, as_count(horizon, "horizon", 1)
-    return judge(dates, pnl, limit, shortfall, other, level, seed, failed_fits, overlap)
+    return judge(dates, pnl, var, shortfall, other, level, seed, failed_fits, overlap)

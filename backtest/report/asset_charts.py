@@ -11,8 +11,9 @@ from backtest.evaluation.regulatory import Track
 from backtest.report import curves
 from backtest.report.charts import Chart, Spec, band, line, plain, rule
 from backtest.report.curves import Tracks
-from backtest.report.selection import judged_levels, style_of, tracks_at, units, views_of
+from backtest.report.selection import judged_levels, style_of, tracks_at, views_of
 from backtest.report.style import GREY, INK, ZONE_TINTS
+from backtest.report.units import unit_of
 
 _MOST_FORECASTS = 450_000  # of one asset, over its models, levels and horizons, that fit in a page
 
@@ -33,12 +34,12 @@ def _of_model(result: Result, model: str, track: Track, scale: float) -> Iterato
 
 
 def _forecasts(result: Result, tracks: Tracks) -> Chart:
-    (scale, unit), longest = units(result), max(tracks.values(), key=lambda track: len(track.dates))
+    unit, longest = unit_of(result), max(tracks.values(), key=lambda track: len(track.dates))
     outcomes = {"Realised": longest.realized, "Hypothetical": longest.hypothetical}
     traces: list[Spec] = [
         {
             "x": longest.dates,
-            "y": scale * values,
+            "y": unit.scale * values,
             "name": name,
             "mode": "lines",
             "line": {"color": GREY, "width": 0.7, "dash": dash},
@@ -46,12 +47,12 @@ def _forecasts(result: Result, tracks: Tracks) -> Chart:
         for (name, values), dash in zip(outcomes.items(), ("solid", "dot"), strict=True)
         if values is not None
     ]
-    traces += [trace for model, track in tracks.items() for trace in _of_model(result, model, track, scale)]
+    traces += [trace for model, track in tracks.items() for trace in _of_model(result, model, track, unit.scale)]
     caption = (
         "Grey is what happened. VaR (dark) and ES (light) are drawn below zero, where the losses are. A cross marks "
         "an exceedance, and a black tick at zero a day without a forecast."
     )
-    return Chart("Returns, VaR and ES", caption, unit, traces)
+    return Chart("Returns, VaR and ES", caption, unit.label, traces)
 
 
 def _counts(result: Result, tracks: Tracks, level: float) -> Iterator[Chart]:

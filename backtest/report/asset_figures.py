@@ -5,20 +5,23 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from backtest.engine.result import Result, horizon_of, one_horizon
+from backtest.evaluation.outcome import Floats
 from backtest.evaluation.regulatory import Track
 from backtest.report import curves
-from backtest.report.selection import at, parameters_of, pick, style_of, tracks_at, units
+from backtest.report.selection import at, parameters_of, pick, style_of, tracks_at
 from backtest.report.style import BAND, GREY, INK, ZONE_TINTS, axes_or_new, finish, legend, say_nothing
+from backtest.report.units import unit_of
+from backtest.series import Dates
 from backtest.target import over
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_DENSE = 1000  # points, from which a line is rasterised in a page
+_DENSE = 1000  # points, from which a line is rasterised, or a PDF of many years would be slow to open
 
 
-def _line(ax: "Axes", x: Any, y: Any, **style: Any) -> None:
+def _line(ax: "Axes", x: Dates | Floats, y: Floats, **style: Any) -> None:
     style.setdefault("linewidth", 1.0)
     ax.plot(x, y, rasterized=len(x) > _DENSE, **style)
     ax.margins(x=0.01)
@@ -30,7 +33,7 @@ def _lines(ax: "Axes", result: Result, drawn: curves.Curves, **style: object) ->
         _line(ax, curve.index.to_numpy(), curve.to_numpy(), label=model, **own, **style)
 
 
-def _x_label(dates: Any) -> str:
+def _x_label(dates: Dates) -> str:
     return "" if dates.dtype.kind == "M" else "row"
 
 
@@ -106,10 +109,10 @@ def plot_forecasts(
     'S&P 500: student-t at 99%'
     """
     asset, level, tracks = tracks_at(result, asset, level)
-    model, ax, (scale, unit) = pick(model, list(tracks), "model"), axes_or_new(ax), units(result)
-    draw_track(ax, tracks[model], style_of(result, model)["color"], scale)
+    model, ax, unit = pick(model, list(tracks), "model"), axes_or_new(ax), unit_of(result)
+    draw_track(ax, tracks[model], style_of(result, model)["color"], unit.scale)
     legend(ax)
-    return finish(ax, f"{asset}: {model} at {at(result, level)}", _x_label(tracks[model].dates), unit)
+    return finish(ax, f"{asset}: {model} at {at(result, level)}", _x_label(tracks[model].dates), unit.label)
 
 
 def plot_leader(

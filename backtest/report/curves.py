@@ -1,5 +1,7 @@
 """The numbers behind the figures. The page's charts and matplotlib's figures both draw these."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -8,7 +10,8 @@ from backtest.engine.result import Result, one_horizon, table_of
 from backtest.evaluation import basel
 from backtest.evaluation.paths import count_band, pit_shares
 from backtest.evaluation.regulatory import Track
-from backtest.report.selection import parameters_of, units
+from backtest.report.selection import parameters_of
+from backtest.report.units import unit_of
 
 Curves = dict[str, pd.Series]  # by model
 Tracks = dict[str, Track]
@@ -33,10 +36,8 @@ def _steps(counts: pd.Series) -> pd.Series:
 def running_counts(result: Result, tracks: Tracks, level: float) -> tuple[Curves, pd.DataFrame]:
     """Exceedances so far, from the first day that all models have, and the band of a true model."""
     dates = min((track.dates for track in tracks.values()), key=len)
-    days, overlap = (
-        np.unique(np.linspace(0, len(dates) - 1, 200).astype(int)),
-        max(each.overlap for each in tracks.values()),
-    )
+    days = np.unique(np.linspace(0, len(dates) - 1, 200).astype(int))
+    overlap = max(each.overlap for each in tracks.values())
     low, high = count_band(days + 1, 1 - level, result.manifest["settings"]["confidence"], overlap)
     counts = {model: _steps(pd.Series(np.cumsum(each.hits[-len(dates) :]), dates)) for model, each in tracks.items()}
     return counts, pd.DataFrame({"low": low, "high": high}, dates[days])
@@ -44,13 +45,8 @@ def running_counts(result: Result, tracks: Tracks, level: float) -> tuple[Curves
 
 def yearly_exceptions(tracks: Tracks, level: float) -> Curves:
     """The regulator's count over the 250 days up to each day, for the models that have so many."""
-    found = {}
-    for model, track in tracks.items():
-        pnl = track.dated(track.realized)
-        counts = basel.rolling_traffic_light(pnl, track.var, level, hypothetical_pnl=track.hypothetical)["exceptions"]
-        if len(counts):
-            found[model] = _steps(counts)
-    return found
+    counts = {model: track.rolling_light(level)["exceptions"] for model, track in tracks.items()}
+    return {model: _steps(own) for model, own in counts.items() if len(own)}
 
 
 def zone_edges(counts: Curves, level: float) -> list[float]:
@@ -61,16 +57,14 @@ def zone_edges(counts: Curves, level: float) -> list[float]:
 
 def parameter_curves(result: Result, asset: str, parameter: str, tracks: Tracks) -> tuple[Curves, str]:
     """With their unit. Failed days are gaps."""
-    table, (scale, unit) = (
-        parameters_of(result, asset),
-        units(result) if parameter == "volatility" else (1.0, parameter),
-    )
+    table, unit = parameters_of(result, asset), replace(unit_of(result), is_negated=False)
+    scale, label = (unit.scale, unit.label) if parameter == "volatility" else (1.0, parameter)
     paths = {
         model: scale * own.set_index("date")["value"].reindex(tracks[model].dates)
         for model, own in table[table["parameter"] == parameter].groupby("model", sort=False)
         if model in tracks
     }
-    return paths, unit.replace(", negated", "")
+    return paths, label
 
 
 def spreads(tracks: Tracks, reference: str) -> Curves:

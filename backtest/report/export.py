@@ -38,7 +38,7 @@ def formatter(column: str) -> Callable[[Any], str]:
     return _by_type
 
 
-def _by_type(value: Any) -> str:
+def _by_type(value: object) -> str:
     if fmt.is_blank(value):
         return fmt.NOTHING
     if isinstance(value, bool):
@@ -46,8 +46,8 @@ def _by_type(value: Any) -> str:
     if isinstance(value, pd.Timestamp):
         return day_text(value)
     if isinstance(value, Integral):
-        return fmt.count(value)
-    return fmt.number(value) if isinstance(value, Real) else str(value)
+        return fmt.count(int(value))
+    return fmt.number(float(value)) if isinstance(value, Real) else str(value)
 
 
 def _cells(table: pd.DataFrame, columns: Sequence[str] | None) -> tuple[list[bool], list[list[str]]]:

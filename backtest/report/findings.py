@@ -4,11 +4,11 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import pandas as pd
 
 from backtest import formats as fmt
+from backtest.conventions import Json
 from backtest.engine.result import Result, assets_of, horizon_of, table_of
 from backtest.evaluation.outcome import SIGNIFICANCE
 from backtest.evaluation.summary import VERDICT
@@ -37,12 +37,16 @@ class Finding:
     caveats: str  # what speaks against a pass
 
 
-def noun_of(manifest: dict[str, Any]) -> str:
+def noun_of(manifest: Json) -> str:
     """What the column `asset` holds."""
     return "desk" if manifest["command"] == "validate" else "portfolio" if manifest["holdings"] else "asset"
 
 
-def settings_line(manifest: dict[str, Any]) -> str:
+def tail_remark(tail: str) -> str:
+    return " Upper tail: everything is computed on the negated series." if tail == "upper" else ""
+
+
+def settings_line(manifest: Json) -> str:
     settings, assets = manifest["settings"], manifest["assets"]
     if manifest["command"] == "validate":
         day = "the next row's" if settings["var_evening_before"] else "the same row's"
@@ -59,7 +63,7 @@ def settings_line(manifest: dict[str, Any]) -> str:
         if settings["horizons"] != [1]:
             text += f" Horizons of {fmt.listed(list(map(str, settings['horizons'])))} days."
         text += " The figures are daily changes, in each series' own units." * (manifest["units"] == "changes")
-    return text + (" Upper tail: everything is computed on the negated series." if settings["tail"] == "upper" else "")
+    return text + tail_remark(settings["tail"])
 
 
 def shown_verdicts(summary: pd.DataFrame) -> pd.Series:

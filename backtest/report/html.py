@@ -5,13 +5,18 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING
 
 import jinja2
 import pandas as pd
 
 from backtest.report.export import formatter
 from backtest.report.style import as_data_url
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Formats = dict[str, Callable[..., str]]  # by column, how a cell is written
 
 _MARKS = {"pass": "✓", "fail": "✗", "inconclusive": "?", "conservative": "▽"}
 _TONES = {"pass": "good", "green": "good", "inconclusive": "unsure", "amber": "unsure", "fail": "bad", "red": "bad"}
@@ -43,7 +48,7 @@ class Image:
     caption: str
 
     @classmethod
-    def of(cls, figure: Any, caption: str) -> "Image":
+    def of(cls, figure: "Figure", caption: str) -> "Image":
         return cls(as_data_url(figure), caption)
 
 
@@ -55,13 +60,13 @@ class Section:
     images: list[Image]
 
 
-def verdict_cell(word: Any, hint: str = "") -> Cell:
+def verdict_cell(word: object, hint: str = "") -> Cell:
     if word not in _TONES:
         return Cell("-")
     return Cell(f"{_MARKS.get(word, '')} {word}".strip(), tone=_TONES[word], hint=hint)
 
 
-def number_cell(value: Any, text: str) -> Cell:
+def number_cell(value: float, text: str) -> Cell:
     if not isinstance(value, Real) or math.isnan(value):
         return Cell(text)
     return Cell(text, max(min(float(value), 1e308), -1e308))
@@ -70,7 +75,7 @@ def number_cell(value: Any, text: str) -> Cell:
 def html_table(
     frame: pd.DataFrame,
     headings: Mapping[str, str],
-    formats: Mapping[str, Callable[[Any], str]] | None = None,
+    formats: Formats | None = None,
     colors: Mapping[str, str] | None = None,
     links: Mapping[str, str] | None = None,
     prose: Sequence[str] = (),
@@ -101,7 +106,7 @@ def _templates() -> jinja2.Environment:
     )
 
 
-def render(template: str, **content: Any) -> str:
+def render(template: str, **content: object) -> str:
     return _templates().get_template(template).render(**content)
 
 

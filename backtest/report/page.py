@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import pandas as pd
 
 from backtest import formats as fmt
-from backtest.engine.result import Result, assets_of
+from backtest.engine.result import Result, assets_of, models_in
 from backtest.report import asset_charts, charts, page_tables, portfolio_page
 from backtest.report.findings import Finding, findings, forecast_notes, noun_of, settings_line, shown_verdicts
 from backtest.report.html import HtmlTable, Section, render
 from backtest.report.page_tables import LongTables
 from backtest.report.panel_charts import charts_across
 from backtest.report.provenance import command_line, named_models, versions_line
-from backtest.report.selection import labels, pick_level, style_of, views_of
+from backtest.report.selection import pick_level, style_of, views_of
 from backtest.series import day_text
 
 _MOST_BYTES = 14_900_000  # plotly.js takes a third of them, and the next two limits a third each
@@ -101,7 +101,7 @@ def render_page(result: Result, assets: list[str] | None) -> str:
 def _page(result: Result, charted: dict[str, str]) -> str:
     manifest, summary = result.manifest, result.summary
     levels, horizons = manifest["settings"]["levels"], manifest["settings"]["horizons"]
-    colors = {model: style_of(result, model)["color"] for model in labels(result)}
+    colors = {model: style_of(result, model)["color"] for model in models_in(result)}
     links = {asset: f"asset-{k}" for k, asset in enumerate(charted)}
     long = LongTables(result, colors, links, _MOST_ROWS // max(2, len(levels) * len(horizons)))
     views = [_view(each, finding, long) for each in views_of(result) for finding in findings(each)]

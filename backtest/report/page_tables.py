@@ -1,6 +1,6 @@
 """The tables of `report.html`, each of one level and horizon."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import pandas as pd
@@ -10,9 +10,9 @@ from backtest.engine.result import Result, table_of
 from backtest.evaluation.battery import BATTERY
 from backtest.evaluation.outcome import SIGNIFICANCE
 from backtest.report.findings import COST_FORMATS, COSTS, Finding, shown_verdicts
-from backtest.report.html import Cell, HtmlTable, html_table, verdict_cell
+from backtest.report.html import Cell, Formats, HtmlTable, html_table, verdict_cell
 from backtest.report.portfolio_page import amount_in
-from backtest.report.selection import units
+from backtest.report.units import unit_of
 
 _WHO = {"asset": "Asset", "model": "Model"}
 _SUMMARY = _WHO | {
@@ -142,11 +142,11 @@ class LongTables:
         return HtmlTable(["Asset", *models], [False] * (len(models) + 1), table)
 
     def _table(self, rows: pd.DataFrame, headings: Mapping[str, str]) -> HtmlTable:
-        formats: dict[str, Callable[[float], str]] = {"rank": lambda rank: fmt.fixed(rank, 1).removesuffix(".0")}
+        formats: Formats = {"rank": lambda rank: fmt.fixed(rank, 1).removesuffix(".0")}
         formats |= dict.fromkeys(("multiplier_1996", "multiplier_frtb"), fmt.fixed)
         formats |= COST_FORMATS | {"hypothetical_exceedances": fmt.count}
         amounts = ("var", "es", "stressed_es", "stressed_es_10")
-        if units(self.result)[0] == 100:
+        if unit_of(self.result).in_percent:
             formats |= dict.fromkeys(amounts, fmt.rate)
         elif self.result.manifest["holdings"]:
             formats |= dict.fromkeys(amounts, amount_in(self.result, self.result.next["var"]))

@@ -38,14 +38,14 @@ def without_hints(note: str) -> str:
 
 def chart(subject: Subject) -> Block:
     level = regulatory_level(subject.tracks)
-    year, (scale, unit), (_, (ax,)) = subject.tracks[level].last_year(), subject.unit, panels(1, 2.5, width=6.7)
-    draw_track(ax, year, style_of(subject.result, subject.model)["color"], scale)
+    year, unit, (_, (ax,)) = subject.tracks[level].last_year(), subject.unit, panels(1, 2.5, width=6.7)
+    draw_track(ax, year, style_of(subject.result, subject.model)["color"], unit.scale)
     if year.hypothetical is not None:
         beyond = is_exceedance(year.hypothetical, year.var)
-        days, values = year.dates[beyond], scale * year.hypothetical[beyond]
+        days, values = year.dates[beyond], unit.scale * year.hypothetical[beyond]
         ax.plot(days, values, "o", markerfacecolor="none", color=INK, markersize=6, label="on hypothetical P&L")
     legend(ax, whole_figure=True)
-    return Block(f"P&L against one day's VaR at {fmt.level(level)}", figure=finish(ax, "", "", literal(unit)))
+    return Block(f"P&L against one day's VaR at {fmt.level(level)}", figure=finish(ax, "", "", literal(unit.label)))
 
 
 def _listed_levels(subject: Subject, rules: RuleSet) -> list[float]:
@@ -77,10 +77,8 @@ def registers(subject: Subject, rules: RuleSet) -> Iterator[Block]:
             for each in subject.register(year).to_dict("records")
         ]
         named = ("Actual P&L", "Hypothetical P&L") if len(pnls) > 1 else ("P&L",)
-        title, text = (
-            f"Register of {rules.exception}s at {fmt.level(level)}",
-            "There are none in the period." * (not rows),
-        )
+        title = f"Register of {rules.exception}s at {fmt.level(level)}"
+        text = "There are none in the period." * (not rows)
         yield Block(title, text, None, ("Date", *named, "VaR", "Excess", "Cause", "Measure"), rows)
 
 

@@ -9,8 +9,9 @@ from backtest import formats as fmt
 from backtest.engine.result import Result, horizon_of, rows_of, table_of
 from backtest.report.charts import Chart, Spec, plain
 from backtest.report.html import Cell, HtmlTable, Section
-from backtest.report.selection import at, style_of, units, views_of
+from backtest.report.selection import at, style_of, views_of
 from backtest.report.style import INK
+from backtest.report.units import unit_of
 from backtest.series import day_text
 
 _MOST_HOLDINGS = 20
@@ -18,10 +19,7 @@ _MOST_EXCEPTIONS = 60
 
 
 def amount_in(result: Result, figures: pd.Series) -> Callable[[float], str]:
-    """Shares of net assets as percents, and money in whole units once it is large."""
-    if result.manifest["units"] == "simple returns":
-        return fmt.rate
-    return (lambda value: fmt.fixed(value, 0)) if figures.abs().max() >= 1000 else fmt.number
+    return unit_of(result).writer(figures.abs().max())
 
 
 def _largest(rows: pd.DataFrame) -> pd.DataFrame:
@@ -43,25 +41,30 @@ def _parts(result: Result, asset: str, level: float) -> pd.DataFrame:
 
 
 def _bars(result: Result, rows: pd.DataFrame, level: float) -> Chart:
-    wide, (scale, unit) = _largest(rows), units(result)
+    wide, unit = _largest(rows), unit_of(result)
     traces: list[Spec] = [
-        {"type": "bar", "x": np.arange(len(wide)), "y": scale * wide["var", model].to_numpy(), "name": plain(model)}
+        {
+            "type": "bar",
+            "x": np.arange(len(wide)),
+            "y": unit.scale * wide["var", model].to_numpy(),
+            "name": plain(model),
+        }
         | {"meta": {"model": model}, "marker": {"color": style_of(result, model)["color"]}}
         for model in rows["model"].unique()
     ]
     names = {"tickvals": list(range(len(wide))), "ticktext": [plain(fmt.shortened(name, 20)) for name in wide.index]}
     caption = "A holding below zero is a hedge: a little more of it would lower the portfolio's VaR."
     layout: Spec = {"xaxis": names, "yaxis": {"zeroline": True}}
-    return Chart("Each holding's part of tomorrow's VaR", caption, unit, traces, level, horizon_of(result), layout)
+    return Chart(
+        "Each holding's part of tomorrow's VaR", caption, unit.label, traces, level, horizon_of(result), layout
+    )
 
 
 def _contributions(result: Result, rows: pd.DataFrame) -> HtmlTable:
     wide, models = _largest(rows), list(rows["model"].unique())
     columns = [("weight", models[0]), *((name, model) for model in models for name in ("var", "es"))]
-    shown, amount = (
-        pd.concat([wide[columns], wide[columns].sum(min_count=1).to_frame("All").T]),
-        amount_in(result, rows["var"]),
-    )
+    shown = pd.concat([wide[columns], wide[columns].sum(min_count=1).to_frame("All").T])
+    amount = amount_in(result, rows["var"])
     cells = [[Cell(name), *(Cell(amount(value), value) for value in own)] for name, own in shown.iterrows()]
     held = "Weight" if result.manifest["units"] == "simple returns" else "Exposure"
     headings = ["Holding", held, *(f"{name}, {model}" for model in models for name in ("VaR", "ES"))]

@@ -2,12 +2,12 @@
 
 import re
 import shlex
-from typing import Any
 
 from backtest.analysis.pooling import POOLED
+from backtest.conventions import Json
 
 
-def _flags(settings: dict[str, Any]) -> list[str]:
+def _flags(settings: Json) -> list[str]:
     words = []
     for key, value in settings.items():
         flag = "--" + {"levels": "level", "assets": "asset", "models": "model", "horizons": "horizon"}.get(
@@ -25,13 +25,13 @@ def _quoted(word: str) -> str:
     return shlex.quote(word) if needs_none_or_single else f'"{word}"'
 
 
-def named_models(manifest: dict[str, Any]) -> dict[str, str]:
+def named_models(manifest: Json) -> dict[str, str]:
     """What each name that a user has given to a model stands for."""
     specs = {model["label"]: model.get("spec") or "" for model in manifest["models"]}
     return {name: spec.removeprefix(f"{name}=") for name, spec in specs.items() if spec.startswith(f"{name}=")}
 
 
-def command_line(manifest: dict[str, Any]) -> str | None:
+def command_line(manifest: Json) -> str | None:
     """None if the data came from a frame, which no command can name."""
     files, settings = [each["file"] for each in manifest["inputs"]], dict(manifest["settings"])
     texts = {name: f"{name}={spec}" for name, spec in named_models(manifest).items()}
@@ -66,5 +66,5 @@ def command_line(manifest: dict[str, Any]) -> str | None:
     return " ".join(map(_quoted, words))
 
 
-def versions_line(manifest: dict[str, Any]) -> str:
+def versions_line(manifest: Json) -> str:
     return ", ".join(f"{name} {version}" for name, version in manifest["versions"].items())

@@ -149,7 +149,8 @@ def write_pdf(path: Path, assessed: list[tuple[Subject, Assessment]], rules: Rul
             "warnings": cover.notes,
             "overview": list(overview.overview),
             "method": [
-                f"{scope} VaR and ES are losses, given as positive amounts in the unit of the series: {first.unit[1]}.",
+                f"{scope} VaR and ES are losses, given as positive amounts in the unit of the series: "
+                f"{first.unit.label}.",
                 *rules.method,
                 *_SHARED_METHOD,
                 f"This report follows {rules.basis}. It claims no regulatory approval, and its figures should be "

@@ -1,7 +1,7 @@
 """The page of `tailwalk fit`: one sample, its models and its diagnostics."""
 
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,9 +9,9 @@ import pandas as pd
 from backtest import formats as fmt
 from backtest.analysis.diagnostics import Diagnosis
 from backtest.analysis.goodness import RESAMPLES, density_curve, probability_points
-from backtest.conventions import tail_sign
-from backtest.report.html import Image, Section, html_table, render_sections
-from backtest.report.style import BAND, GREY, INK, PALETTE, finish, legend, line_style, panels
+from backtest.conventions import Json, tail_sign
+from backtest.report.html import Formats, HtmlTable, Image, Section, html_table, render_sections
+from backtest.report.style import BAND, GREY, INK, PALETTE, Style, finish, legend, line_style, panels
 from backtest.series import Series
 from backtest.target import over
 from strategies.composition.in_sample import InSample
@@ -44,7 +44,7 @@ def _series_image(study: SampleStudy) -> Image:
     return Image.of(figure, "A running variance that keeps jumping, and does not settle, hints that the law has none.")
 
 
-def _density_image(study: SampleStudy, styles: dict[str, Any], sign: int) -> Image:
+def _density_image(study: SampleStudy, styles: dict[str, Style], sign: int) -> Image:
     figure, axes = panels(1, 3.5, 2)
     values = study.series.values
     low, high = np.quantile(values, [0.01, 0.99])
@@ -63,17 +63,21 @@ def _density_image(study: SampleStudy, styles: dict[str, Any], sign: int) -> Ima
     return Image.of(figure, "Models with a full density and no filter, over the histogram.")
 
 
-def _probability_images(study: SampleStudy, styles: dict[str, Any], sign: int) -> list[Image]:
+def _probability_images(study: SampleStudy, styles: dict[str, Style], sign: int) -> list[Image]:
     points = {model: probability_points(fitted) for model, fitted in study.fits.items()}
     columns = min(4, max(len(points), 2))
     rows = -(-len(points) // columns)
     (qq, qq_axes), (pp, pp_axes) = (panels(rows, 2.3 * rows, columns) for _ in range(2))
     for (model, own), left, right in zip(points.items(), qq_axes, pp_axes, strict=False):
-        marks = {"marker": "o", "markersize": 2.2, "linestyle": "", "color": styles[model]["color"]}
-        fitted = study.fits[model]
+        fitted, color = study.fits[model], styles[model]["color"]
         unit = study.unit if fitted.law is fitted.forecast else "residual"
-        left.plot(sign * own["quantile"], sign * own["observed"], **marks)
-        right.plot(*(own[name] if sign > 0 else 1 - own[name] for name in ("modelled", "chance")), **marks)
+        left.plot(sign * own["quantile"], sign * own["observed"], "o", markersize=2.2, color=color)
+        right.plot(
+            *(own[name] if sign > 0 else 1 - own[name] for name in ("modelled", "chance")),
+            "o",
+            markersize=2.2,
+            color=color,
+        )
         left.axline((sign * own["observed"].median(),) * 2, slope=1, color=GREY, linewidth=0.8, zorder=0)
         right.axline((0, 0), slope=1, color=GREY, linewidth=0.8, zorder=0)
         left.locator_params(nbins=4)
@@ -118,8 +122,8 @@ def _tail_image(study: SampleStudy) -> Image:
     return Image.of(figure, f"{caption} Choose k or a threshold where that begins. Bands are 95% intervals.")
 
 
-def _sections(study: SampleStudy, styles: dict[str, Any], colors: dict[str, str], sign: int) -> list[Section]:
-    def table(name: str, headings: dict[str, str]) -> Any:
+def _sections(study: SampleStudy, styles: dict[str, Style], colors: dict[str, str], sign: int) -> list[Section]:
+    def table(name: str, headings: dict[str, str]) -> HtmlTable:
         formats = dict.fromkeys(("aicc", "bic"), fmt.fixed)
         return html_table(study.table(name), headings, formats, colors)
 
@@ -140,7 +144,7 @@ def _sections(study: SampleStudy, styles: dict[str, Any], colors: dict[str, str]
     ]
 
 
-def render_sample_page(table: pd.DataFrame, shown: list[SampleStudy], settings: Any, notes: list[str]) -> str:
+def render_sample_page(table: pd.DataFrame, shown: list[SampleStudy], settings: Json, notes: list[str]) -> str:
     styles = {model: line_style(k) for k, model in enumerate(settings["models"])}
     colors, sign = {model: style["color"] for model, style in styles.items()}, tail_sign(settings["tail"])
     fits = table.drop_duplicates(["asset", "model"]).reset_index(drop=True)
@@ -155,7 +159,7 @@ def render_sample_page(table: pd.DataFrame, shown: list[SampleStudy], settings: 
         for params, status in zip(fits["params"], fits["status"], strict=True)
     ]
     headings |= {"log_likelihood": "Log-likelihood", "aic": "AIC", "detail": "Parameters"}
-    formats: dict[str, Any] = {name: lambda value: fmt.number(value, 5) for name in headings if " " in name}
+    formats: Formats = {name: partial(fmt.number, digits=5) for name in headings if " " in name}
     formats |= dict.fromkeys(("log_likelihood", "aic"), lambda value: fmt.fixed(value, 1))
     scope = "VaR and ES are losses, in the units of the series. The lowest AIC is the best fit to the whole sample."
     if sign < 0:

@@ -1,33 +1,24 @@
 """Pick the asset, model and level that a figure shows."""
 
 from functools import lru_cache
-from typing import Any
 
 import pandas as pd
 
 from backtest import formats as fmt
-from backtest.conventions import as_level
-from backtest.engine.result import Result, assets_of, horizon_of, one_horizon, rows_of
-from backtest.errors import InputError
-from backtest.evaluation.regulatory import Track, regulatory_level, tracks_of
-from backtest.report.style import line_style
+from backtest.engine.result import Result, assets_of, horizon_of, models_in, one_horizon, rows_of
+from backtest.errors import InputError, not_among
+from backtest.evaluation.regulatory import Track, level_among, tracks_of
+from backtest.report.style import Style, line_style
 from backtest.target import over
 
 
-def labels(result: Result) -> list[str]:
-    return [model["label"] for model in result.manifest["models"]]
-
-
-def style_of(result: Result, model: str) -> dict[str, Any]:
+def style_of(result: Result, model: str) -> Style:
     """A model has one colour throughout a run's figures."""
-    return line_style(labels(result).index(model))
+    return line_style(models_in(result).index(model))
 
 
 def pick_level(result: Result, level: float | None) -> float:
-    levels = result.manifest["settings"]["levels"]
-    if level is not None and as_level(level) not in levels:
-        raise InputError(f"the run has no level {level}; it has {', '.join(map(str, levels))}")
-    return regulatory_level(levels) if level is None else as_level(level)
+    return level_among(result.manifest["settings"]["levels"], level)
 
 
 def at(result: Result, level: float) -> str:
@@ -42,7 +33,7 @@ def views_of(result: Result) -> list[Result]:
 def pick(wanted: str | None, known: list[str], what: str) -> str:
     """The first, if none is named."""
     if wanted is not None and wanted not in known:
-        raise InputError(f"there is no {what} {wanted!r} here; there are {', '.join(known[:20])}")
+        raise not_among(what, wanted, known, "this figure")
     return known[0] if wanted is None else wanted
 
 
@@ -68,19 +59,3 @@ def tracks_at(result: Result, asset: str | None, level: float | None) -> tuple[s
 
 def judged_levels(result: Result, asset: str) -> set[float]:
     return {level for (_, level), track in _all_tracks(result, asset).items() if len(track.dates)}
-
-
-def units(result: Result) -> tuple[float, str]:
-    """What to multiply by, and the axis label. A frame's returns may be in any unit, so they are not rescaled."""
-    manifest = result.manifest
-    short = ", negated" if manifest["settings"]["tail"] == "upper" else ""
-    if manifest["units"] == "returns" and manifest["inputs"]:
-        return 100.0, f"log return{short} (%)"
-    if manifest["units"] == "simple returns":
-        return 100.0, f"return{short} (% of net assets)"
-    if manifest["holdings"]:
-        return 1.0, f"P&L{short} (in the prices' currency)"
-    if manifest["units"] == "changes":
-        return 1.0, f"{'daily ' * (horizon_of(result) == 1)}change{short} (in the series' own units)"
-    name = {"returns": "return", "values": "value", "pnl": "P&L"}[manifest["units"]]
-    return 1.0, f"{name}{short} (as given)"

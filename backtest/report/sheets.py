@@ -9,32 +9,11 @@ from backtest.report.provenance import versions_line
 from backtest.report.rules.funds import LIMIT_COLUMNS, Limit
 from backtest.report.rules.parts import NOT_ASSESSED, Assessment
 from backtest.report.rules.subjects import Request, Subject
-from backtest.report.selection import units
+from backtest.report.units import unit_of
 
-_SUMMARY = [
-    "asset",
-    "model",
-    "level",
-    "horizon",
-    "first_date",
-    "last_date",
-    "observations",
-    "failed_fits",
-    "exceedances",
-]
-_SUMMARY += [
-    "expected",
-    "rate",
-    "ci_low",
-    "ci_high",
-    "zone",
-    "verdict",
-    "reason",
-    "verdict_p",
-    "rank",
-    "mean_var",
-    "mean_es",
-]
+_SUMMARY = ["asset", "model", "level", "horizon", "first_date", "last_date", "observations", "failed_fits"]
+_SUMMARY += ["exceedances", "expected", "rate", "ci_low", "ci_high", "zone", "verdict", "reason", "verdict_p", "rank"]
+_SUMMARY += ["mean_var", "mean_es"]
 _NEXT = ["asset", "model", "level", "horizon", "after_date", "var", "es", "var_share", "status", "warning"]
 _NO_NEXT = "The file has no VaR for the day after its last P&L."
 _REGISTER = ["asset", "model", "level", "date", "var", "actual_pnl", "hypothetical_pnl", "excess", "exceeded_on"]
@@ -90,7 +69,7 @@ def sheets_of(
         for each in found.findings
     ]
     facts = about | {"As of": str(request.as_of), "Currency": request.currency, "Scope": settings_line(result.manifest)}
-    facts |= {"Unit": units(result)[1], "Versions": versions_line(result.manifest)}
+    facts |= {"Unit": unit_of(result).label, "Versions": versions_line(result.manifest)}
     facts["Note"] = "Summary and Tomorrow are of the whole run. This workbook claims no regulatory approval."
     rows = [
         *((name, text) for name, text in facts.items() if text),

@@ -7,10 +7,9 @@ import numpy as np
 from backtest import formats as fmt
 from backtest.analysis.early_warning import var_spread
 from backtest.analysis.pooling import METHODS, Pooling, class_gaps
-from backtest.conventions import as_level
 from backtest.engine.result import Result, assets_of
 from backtest.errors import InputError
-from backtest.evaluation.regulatory import regulatory_level
+from backtest.evaluation.regulatory import level_among
 from backtest.report.selection import pick, pick_level, style_of
 from backtest.report.style import GREY, INK, PALETTE, axes_or_new, finish, legend, line_style, literal, say_nothing
 from backtest.target import over
@@ -67,9 +66,7 @@ def plot_simulation(
     'VaR RMSE at 99%'
     """
     levels, windows = simulation.settings["levels"], simulation.settings["windows"]
-    level = regulatory_level(levels) if level is None else as_level(level)
-    if level not in levels:
-        raise InputError(f"the simulation has no level {level}")
+    level = level_among(levels, level, "the simulation")
     (title, unit), ax = MEASURES[pick(measure, list(MEASURES), "measure")], axes_or_new(ax)
     risk = simulation.risk
     if (days := horizon or risk["horizon"].min()) not in set(risk["horizon"]):
@@ -201,8 +198,8 @@ def plot_var_spread(
     asset, level, ax = pick(asset, assets_of(result), "asset"), pick_level(result, level), axes_or_new(ax)
     table, color = 100 * var_spread(result, model, reference, asset, level), style_of(result, model)["color"]
     if "relative_low" in table:
-        band = {"color": color, "alpha": 0.25, "linewidth": 0, "label": "alpha one standard deviation either way"}
-        ax.fill_between(table.index, table["relative_low"], table["relative_high"], rasterized=True, **band)
+        low, high, label = table["relative_low"], table["relative_high"], "alpha one standard deviation either way"
+        ax.fill_between(table.index, low, high, color=color, alpha=0.25, linewidth=0, label=label, rasterized=True)
     ax.plot(table.index, table["relative"], color=color, linewidth=0.9, label=model, rasterized=len(table) > 1000)
     ax.axhline(0, color=GREY, linewidth=0.8)
     ax.margins(x=0.01)

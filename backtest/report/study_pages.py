@@ -1,16 +1,20 @@
 """The pages of `tailwalk simulate` and `tailwalk pool`, and the words that the terminal shares with them."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from backtest import formats as fmt
 from backtest.analysis.pooling import METHODS, Pooling
 from backtest.analysis.simulation import Simulation
-from backtest.report.html import Image, Section, html_table, render_sections
+from backtest.report.findings import tail_remark
+from backtest.report.html import Formats, HtmlTable, Image, Section, html_table, render_sections
 from backtest.report.study_figures import MEASURES, plot_class_differences, plot_pool_alphas, plot_simulation
 from backtest.report.style import legend, line_style, panels
 from backtest.target import over
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _RISK = {"var_bias": "VaR bias", "var_rmse": "VaR RMSE", "exceedance": "exceedance", "es_bias": "ES bias"}
 _RISK |= {"es_rmse": "ES RMSE", "failure_rate": "failed"}
@@ -33,7 +37,7 @@ def risk_rows(rows: pd.DataFrame) -> pd.DataFrame:
     return rows[["model", "window"]].join(pd.DataFrame(cells, rows.index, list(_RISK.values()))).assign(**more)
 
 
-def simulation_figure(found: Simulation, level: float, horizon: int | None = None) -> Any:
+def simulation_figure(found: Simulation, level: float, horizon: int | None = None) -> "Figure":
     figure, axes = panels(2, 5.8, 3)
     for measure, ax in zip(MEASURES, axes, strict=True):
         plot_simulation(found, measure, level, ax, horizon=horizon)
@@ -49,7 +53,7 @@ def render_simulation(found: Simulation) -> str:
     for name, heading in _RISK.items():
         headings |= {name: heading[0].upper() + heading[1:], f"{name}_se": "±"}
     headings |= {"es_infinite_rate": "ES infinite", "seconds_per_fit": "ms a fit"}
-    formats: dict[str, Any] = dict.fromkeys(list(headings)[2:], lambda share: fmt.fixed(100 * share))
+    formats: Formats = dict.fromkeys(list(headings)[2:], lambda share: fmt.fixed(100 * share))
     formats["seconds_per_fit"], sections = lambda seconds: fmt.fixed(1000 * seconds, 3), []
     for (days, level), rows in sorted(found.risk.groupby(["horizon", "level"]), key=lambda g: (g[0][0], -g[0][1])):
         table = html_table(rows, headings, formats, colors)
@@ -66,7 +70,7 @@ def render_simulation(found: Simulation) -> str:
 def pooling_scope(found: Pooling) -> str:
     settings = found.settings
     long, short = (" to ".join(map(str, settings[key])) for key in ("calibrate", "evaluate"))
-    tail = " Upper tail: everything is computed on the negated series." if settings["tail"] == "upper" else ""
+    tail = tail_remark(settings["tail"])
     return (
         f"Alphas calibrated on {long}; the rest fitted on {short}. Zero returns are left out. ES is at "
         f"{fmt.level(settings['level'])}, and a risk class is log2(1 + 100 ES).{tail}"
@@ -89,10 +93,10 @@ def pooling_findings(found: Pooling) -> list[str]:
 
 
 def render_pooling(found: Pooling) -> str:
-    def table(frame: pd.DataFrame, headings: dict[str, str]) -> Any:
+    def table(frame: pd.DataFrame, headings: dict[str, str]) -> HtmlTable:
         decimals = [name for name in headings if frame[name].dtype.kind == "f" and not name.startswith("share_")]
-        formats: dict[str, Any] = dict.fromkeys(decimals, lambda value: fmt.fixed(value, 3))
-        formats |= {name: fmt.rate for name in decimals if name.startswith("es_")} | {"method": METHODS.get}
+        formats: Formats = dict.fromkeys(decimals, lambda value: fmt.fixed(value, 3))
+        formats |= {name: fmt.rate for name in decimals if name.startswith("es_")} | {"method": METHODS.__getitem__}
         return html_table(frame, headings, formats)
 
     pools = {"group": "Group", "assets": "Assets", "calibrated": "With a long history", "alpha": "Alpha (median)"}

@@ -5,7 +5,7 @@ import io
 import re
 import warnings
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypedDict, cast
 
 import numpy as np
 
@@ -21,7 +21,12 @@ INK, GREY, BAND = "#1c2430", "#9aa3ad", "#e6e9ed"
 WIDTH = 9.6
 
 
-def line_style(position: int) -> dict[str, Any]:
+class Style(TypedDict):
+    color: str
+    linestyle: str
+
+
+def line_style(position: int) -> Style:
     return {"color": PALETTE[position % len(PALETTE)], "linestyle": _DASHES[position // len(PALETTE) % len(_DASHES)]}
 
 
@@ -59,7 +64,7 @@ def axes_or_new(ax: "Axes | None", height: float = 3.2) -> "Axes":
     return panels(1, height)[1][0] if ax is None else ax
 
 
-def finish(ax: "Axes", title: str, x: str = "", y: str = "") -> Any:
+def finish(ax: "Axes", title: str, x: str = "", y: str = "") -> "Figure":
     """Label the axes, and give the figure that they are in."""
     from matplotlib import dates, ticker
 
@@ -70,7 +75,7 @@ def finish(ax: "Axes", title: str, x: str = "", y: str = "") -> Any:
         ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(ax.xaxis.get_major_locator()))
     if ax.get_yscale() == "linear" and max(map(abs, ax.get_ylim())) >= 1e4:
         ax.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,.0f}"))
-    return ax.get_figure(root=True)
+    return cast("Figure", ax.get_figure(root=True))
 
 
 def legend(ax: "Axes", below: float = -0.14, whole_figure: bool = False) -> None:

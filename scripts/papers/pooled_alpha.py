@@ -70,10 +70,8 @@ def reproduce(data: Path, out: Path) -> None:
         "97.5%."
     )
     page.heading("Does the claim hold?")
-    distance, below = (
-        found.differences.set_index("method")["mean_absolute"],
-        found.backtest.set_index("method").loc["pooled"],
-    )
+    distance = found.differences.set_index("method")["mean_absolute"]
+    below = found.backtest.set_index("method").loc["pooled"]
     holds = distance["pooled"] < distance[["stable_short", "normal_short"]].min()
     page.text(
         f"{'Yes' if holds else 'No'}. The paper claims that the pooled class is nearer the long stable class than the "

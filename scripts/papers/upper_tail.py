@@ -1,9 +1,11 @@
 """What the two papers on one sample's upper tail share. Models are fitted to the negated series."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from scipy import stats
 
 from strategies import Stable
@@ -24,7 +26,7 @@ def parameter_table(rows: dict[str, tuple[float, ...]]) -> pd.DataFrame:
     )
 
 
-def draw_fit(axes: Any, values: pd.Series, law: Any, unit: str) -> None:
+def draw_fit(axes: Sequence[Axes], values: pd.Series, law: Any, unit: str) -> None:
     """The density over the histogram, and the PP plot."""
     x, ordered = np.linspace(values.min(), values.max(), 200), np.sort(values)
     axes[0].hist(values, 35, density=True, color="#d9dee4")

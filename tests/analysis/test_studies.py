@@ -40,10 +40,8 @@ def test_simulation_needs_a_pinned_law():
 
 @pytest.fixture(scope="module")
 def market():
-    dates, alphas = (
-        pd.bdate_range("2000", "2009-12-31"),
-        {"A": 1.5, "B": 1.5, "C": 1.5, "D": 1.9, "NEW": 1.5, "LONE": 1.7},
-    )
+    dates = pd.bdate_range("2000", "2009-12-31")
+    alphas = {"A": 1.5, "B": 1.5, "C": 1.5, "D": 1.9, "NEW": 1.5, "LONE": 1.7}
     laws = {
         name: Stable(alpha=alpha, beta=0, loc=0, scale=0.01).fit(garch_returns(50)) for name, alpha in alphas.items()
     }

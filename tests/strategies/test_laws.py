@@ -123,10 +123,8 @@ def test_student_t_is_at_least_as_likely_as_scipys_fit(seed):
 
 @pytest.mark.parametrize(("df", "gamma"), [(3, -0.8), (7, 0.3), (30, -2)])
 def test_skew_t_is_the_normal_mixture(df, gamma):
-    forecast, mixing = (
-        from_spec(f"skew-t(df={df},gamma={gamma},loc=0,scale=1)").fit(WINDOW),
-        stats.invgamma(df / 2, 0, df / 2),
-    )
+    forecast = from_spec(f"skew-t(df={df},gamma={gamma},loc=0,scale=1)").fit(WINDOW)
+    mixing = stats.invgamma(df / 2, 0, df / 2)
     for x in (-9, -2, 0, 1.5):
         density = integrate.quad(
             lambda w, x=x: stats.norm.pdf(x, gamma * w, w**0.5) * mixing.pdf(w), 0, np.inf, epsabs=0

@@ -77,10 +77,8 @@ def test_ten_days_against_a_plain_bootstrap_of_whole_days():
     rng, variance, growth = np.random.default_rng(0), volatilities[-1] ** 2, 1
     for _ in range(10):
         shocks = np.sqrt(variance) * z[rng.integers(len(z), size=300_000)]
-        growth, variance = (
-            growth * (1 + means + shocks),
-            omega + (alpha + gamma * (shocks < 0)) * shocks**2 + beta * variance,
-        )
+        growth = growth * (1 + means + shocks)
+        variance = omega + (alpha + gamma * (shocks < 0)) * shocks**2 + beta * variance
     expected = -np.quantile((growth - 1) @ WEIGHTS, 0.01)
     assert fitted("each(gjr)+historical").ahead(10).var(0.99) == pytest.approx(expected, rel=0.02)
     for spec in ("dcc(gjr)+historical", "copula(gjr+historical)"):

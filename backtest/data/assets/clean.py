@@ -1,11 +1,10 @@
 """From an asset's column to its clean series: order, duplicates, zeros, and the step to log returns."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from backtest.arrays import Indices, Mask, Values
 from backtest.data.assets.inputs import own_figures
 from backtest.data.assets.kinds import large_move, unit_problem
 from backtest.data.assets.levels import changes_of
@@ -33,7 +32,7 @@ class Asset:
     problem: str | None = None
 
 
-def _rows(column: Column, rows: NDArray[Any]) -> Column:
+def _rows(column: Column, rows: Mask | Indices) -> Column:
     """An unbroken run of rows is taken as a view, so that the assets of a wide file share its dates and lines."""
     at = np.flatnonzero(rows) if rows.dtype == bool else rows
     shared = slice(at[0], at[-1] + 1) if len(at) and (np.diff(at) == 1).all() else at
@@ -77,20 +76,20 @@ def _without_duplicates(column: Column, is_joined: bool, notes: list[str]) -> Co
     return _rows(column, ~repeated)
 
 
-def _drop(column: Column, unwanted: NDArray[np.bool_], what: str, notes: list[str]) -> Column:
+def _drop(column: Column, unwanted: Mask, what: str, notes: list[str]) -> Column:
     if unwanted.any():
         notes.append(f"{unwanted.sum()} {what} taken as missing, the first on {day_text(column.index[unwanted][0])}")
     return _rows(column, ~unwanted)
 
 
-def _first(column: Column, wrong: NDArray[np.bool_], what: str, remedy: str) -> str | None:
+def _first(column: Column, wrong: Mask, what: str, remedy: str) -> str | None:
     if not wrong.any():
         return None
     row = wrong.argmax()
     return f"{what}, {column.values[row]:.10g}, on {day_text(column.index[row])} (line {column.lines[row]}). {remedy}"
 
 
-def _problem(column: Column, values: NDArray[np.float64], kind: str, percent: bool) -> str | None:
+def _problem(column: Column, values: Values, kind: str, percent: bool) -> str | None:
     if kind == "prices":
         remedy = (
             "It has no log return: give --kind levels to walk the changes, leave the asset out with --asset, or "
@@ -103,8 +102,7 @@ def _problem(column: Column, values: NDArray[np.float64], kind: str, percent: bo
         return _first(column, values <= 0, "a value without a logarithm", "Give --kind values, or remove that row")
     if kind in ("values", "levels"):
         return None
-    units = unit_problem(column.values, column.heading)
-    if units and not (percent and "--percent" in units):
+    if units := unit_problem(column.values, column.heading, percent):
         return units
     total_loss = (values <= -1) & (kind == "returns")
     return _first(

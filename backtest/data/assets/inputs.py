@@ -2,13 +2,11 @@
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from backtest.arrays import Values
 from backtest.data.columns.shapes import Column
 from backtest.errors import InputError
 from backtest.series import LONG_GAP, Dates, Series
-
-Values = NDArray[np.float64]
 
 PRICES = ("open", "high", "low", "close")
 OWN = (*PRICES, "volume")

@@ -3,13 +3,12 @@
 import re
 
 import numpy as np
-from numpy.typing import NDArray
 
+from backtest.arrays import Values
 from backtest.data.columns.shapes import Column
 from backtest.data.spelling.vocabulary import PRICE_ROLES, field_role, is_a
 from backtest.errors import InputError
-
-Values = NDArray[np.float64]
+from backtest.series import LARGEST_USUAL_RETURN
 
 
 def _persistence(values: Values) -> float:
@@ -106,14 +105,14 @@ def large_move(values: Values) -> float:
     return float(np.quantile(moving, 0.9)) if len(moving) else 0.0
 
 
-def unit_problem(values: Values, heading: str) -> str | None:
-    """Why these cannot be taken as returns in decimals."""
+def unit_problem(values: Values, heading: str, are_percents: bool = False) -> str | None:
+    """Why these cannot be taken as returns in decimals, or in percent if they are said to be."""
     size = large_move(values)
     if len(values) > 20 and looks_like_prices(values) and np.median(values) > 0.25:
         return "these look like prices, not returns; give --kind prices"
     if size > 50:
         return f"values of {size:,.0f} are too large for returns; for P&L or losses give --kind values"
-    if size > (0.08 if re.search(r"%|percent|pct", heading.lower()) else 0.25):
+    if not are_percents and size > (0.08 if re.search(r"%|percent|pct", heading.lower()) else LARGEST_USUAL_RETURN):
         return (
             f"the returns look like percents (one in ten is beyond {size:.2g}). Give --percent, or --kind values "
             "to use them as they are"

@@ -3,12 +3,10 @@
 import re
 
 import numpy as np
-from numpy.typing import NDArray
 
+from backtest.arrays import Values
 from backtest.data.columns.shapes import Column
 from backtest.data.spelling.vocabulary import plain
-
-Values = NDArray[np.float64]
 
 CHANGES_NOTE = (
     "the daily changes are walked, in the series' own units, and a fall is the loss; if a rise is, as in a bond's "

@@ -7,10 +7,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from backtest import formats as fmt
+from backtest.arrays import Values
 from backtest.errors import InputError
 from backtest.series import Series, day_text, days_text
-
-Values = NDArray[np.float64]
 
 _NEGLIGIBLE = 1e-3  # of the usual day's move
 _SINGLE_PRECISION = 2e-6  # what prices held as 32-bit floats do to a return

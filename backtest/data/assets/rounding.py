@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-Values = NDArray[np.float64]
+from backtest.arrays import Values
 
 _MOST_DIGITS = 9
 _SAMPLED = 300

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
-from numpy.typing import NDArray
 
+from backtest.arrays import Indices, Mask
 from backtest.data.columns.own_return import compared
 from backtest.data.spelling.vocabulary import PRICE_ROLES, field_role, is_a, is_fact, plain
 from backtest.data.tables.cells import EMPTY
@@ -51,7 +51,7 @@ def own_columns(fields: dict[int, str]) -> dict[str, int]:
     return {"close": first["last"]} | found if "last" in first else found
 
 
-def _mostly(condition: NDArray[np.bool_]) -> bool:
+def _mostly(condition: Mask) -> bool:
     return bool(condition.mean() > 0.97)
 
 
@@ -98,7 +98,7 @@ def _price_among(fields: dict[int, str]) -> int | None:
     return None
 
 
-def _best(table: Table, fields: dict[int, str], groups: list[NDArray[np.intp]]) -> Choice | None:
+def _best(table: Table, fields: dict[int, str], groups: list[Indices]) -> Choice | None:
     options, price, returns = table.options, _price_among(fields), _returns_among(table, fields)
     wants_returns = options.percent or options.kind in ("returns", "log-returns")
     may_be_raw = price is not None and field_role(fields[price]) != "adjusted" and options.kind is None
@@ -121,7 +121,7 @@ def _best(table: Table, fields: dict[int, str], groups: list[NDArray[np.intp]]) 
     return None
 
 
-def _note_adjustments(table: Table, fields: dict[int, str], chosen: Choice, groups: list[NDArray[np.intp]]) -> None:
+def _note_adjustments(table: Table, fields: dict[int, str], chosen: Choice, groups: list[Indices]) -> None:
     for column, name in fields.items():
         factors = table.floats_if_any(column) if is_a("factor", name) else None
         if factors is not None and any(len(np.unique(own[own > 0])) > 1 for own in map(factors.take, groups)):
@@ -131,7 +131,7 @@ def _note_adjustments(table: Table, fields: dict[int, str], chosen: Choice, grou
             )
 
 
-def choose_field(table: Table, fields: dict[int, str], asset: str, groups: list[NDArray[np.intp]]) -> Choice:
+def choose_field(table: Table, fields: dict[int, str], asset: str, groups: list[Indices]) -> Choice:
     """`groups` are the rows of each security that these columns hold."""
     filled = {column: name for column, name in fields.items() if table.types[column] != EMPTY}
     chosen = _best(table, filled, groups) if len(filled) > 1 else Choice(*next(iter((filled or fields).items())))

@@ -4,14 +4,14 @@ import re
 
 import numpy as np
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
+from backtest.arrays import Indices
 from backtest.data.spelling.vocabulary import field_role, is_fact, loosely, names_assets
 from backtest.data.tables.cells import EMPTY, NUMBER, TEXT
 from backtest.data.tables.table import Table
 from backtest.errors import InputError
 
-Groups = dict[str, NDArray[np.intp]]  # the rows of each name
+Groups = dict[str, Indices]  # the rows of each name
 
 
 def row_groups(table: Table, column: int) -> Groups:
@@ -81,7 +81,7 @@ def name_column(table: Table, candidates: list[int]) -> int | None:
 def _by_issue(table: Table, groups: Groups, others: list[int]) -> Groups:
     """A company's code may stand for several of its securities, which a second code tells apart."""
 
-    def repeats(rows: NDArray[np.intp]) -> bool:
+    def repeats(rows: Indices) -> bool:
         return len(np.unique(table.index[rows])) < len(rows)
 
     for column in others:

@@ -8,8 +8,8 @@ import re
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from backtest.arrays import Indices
 from backtest.data.tables.table import Table
 
 _ROUNDING = 1e-4  # of a percentage with two decimals
@@ -22,7 +22,7 @@ class OwnReturn:
     is_derived: bool  # it was computed from the price column, and so knows nothing more
 
 
-def compared(table: Table, price: int, returns: int, groups: list[NDArray[np.intp]]) -> OwnReturn | None:
+def compared(table: Table, price: int, returns: int, groups: list[Indices]) -> OwnReturn | None:
     """None if the column is something else, such as tomorrow's return, a running total or the open to the close."""
     prices, written = table.floats_if_any(price), table.floats_if_any(returns)
     if prices is None or written is None:

@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from backtest.arrays import Indices, Values
 from backtest.data.columns.fields import Choice, are_fields, choose_field, close_by_values, own_columns
 from backtest.data.columns.keys import asset_rows
 from backtest.data.spelling.vocabulary import is_a, names_assets, split_heading
@@ -25,12 +26,12 @@ class Column:
     asset: str
     heading: str
     index: NDArray[Any]
-    values: NDArray[np.float64]
-    lines: NDArray[Any]
+    values: Values
+    lines: Indices
     in_percent: bool
     kind: str | None = None  # if the columns beside it show that
     passed_over: tuple[str, ...] = ()
-    beside: Mapping[str, NDArray[np.float64]] = field(default_factory=dict)  # open, high, low, close, volume
+    beside: Mapping[str, Values] = field(default_factory=dict)  # open, high, low, close, volume
     has_range: bool = False  # whether the file has its high and low, read or not
 
 
@@ -73,7 +74,7 @@ def _labels(table: Table, columns: list[int]) -> tuple[list[str] | None, list[st
     return cells(best), fields
 
 
-def _is_volume(values: NDArray[np.float64] | None) -> bool:
+def _is_volume(values: Values | None) -> bool:
     known = values[values > 0] if values is not None else np.empty(0)
     return len(known) > 5 and (known == np.floor(known)).all() and np.median(np.abs(np.diff(np.log(known)))) > 0.07
 
@@ -135,8 +136,8 @@ def _is_wanted(table: Table, asset: str) -> bool:
 def _columns(
     table: Table,
     chosen: Choice,
-    values: NDArray[np.float64],
-    groups: Mapping[str, NDArray[np.intp] | slice],
+    values: Values,
+    groups: Mapping[str, Indices | slice],
     beside: dict[str, int],
     with_own_figures: bool,
 ) -> Iterator[Column]:

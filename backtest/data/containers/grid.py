@@ -1,18 +1,18 @@
 """Rows of text cells, before anything is made of them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from backtest.arrays import Indices
 from backtest.data.options import MAX_CELLS, MAX_COLUMNS
 from backtest.errors import InputError
 
 
-def texts(cells: Iterable[str]) -> Any:
+def texts(cells: Iterable[str]) -> pa.Array:
     return pa.array(cells, pa.large_string())
 
 
@@ -21,16 +21,16 @@ class Grid:
     """All cells in one Arrow array, row after row, which keeps memory near the size of the file."""
 
     name: str
-    cells: Any
-    starts: Any
-    lengths: Any
-    lines: Any  # each row's line in the file
+    cells: pa.Array
+    starts: Indices
+    lengths: Indices
+    lines: Indices  # each row's line in the file
     separator: str | None  # None for a sheet
 
     def row(self, index: int) -> list[str]:
         return self.cells[self.starts[index] : self.starts[index] + self.lengths[index]].to_pylist()
 
-    def column(self, index: int, rows: Any) -> Any:
+    def column(self, index: int, rows: Indices) -> pa.Array:
         """Empty where a row is too short: the array ends with an empty cell."""
         at = np.where(index < self.lengths[rows], self.starts[rows] + index, len(self.cells) - 1)
         return self.cells.take(at)
@@ -56,7 +56,10 @@ def _trimmed(grid: Grid) -> Grid:
     return Grid(grid.name, grid.cells, grid.starts, lengths, grid.lines, grid.separator)
 
 
-def from_rows(name: str, rows: Iterator[list[str]], separator: str | None, line_of: Any = None) -> Grid:
+def from_rows(
+    name: str, rows: Iterator[list[str]], separator: str | None, line_now: Callable[[], int] | None = None
+) -> Grid:
+    """`line_now` gives the line that has been reached, where a row may span several."""
     chunks, lengths, lines, total = [], [], [], 0
     waiting: list[str] = []
     counts: list[int] = []
@@ -71,7 +74,7 @@ def from_rows(name: str, rows: Iterator[list[str]], separator: str | None, line_
     for number, row in enumerate(rows, 1):
         waiting += row
         counts.append(len(row))
-        numbers.append(line_of.line_num if line_of else number)
+        numbers.append(line_now() if line_now else number)
         total += len(row) + 1
         if len(row) > MAX_COLUMNS or total > MAX_CELLS:
             raise InputError(f"{name} is beyond the limit of {MAX_COLUMNS:,} columns and {MAX_CELLS:,} cells; split it")

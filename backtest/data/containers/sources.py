@@ -9,11 +9,11 @@ import re
 import sys
 import zipfile
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path, PurePath
-from typing import Any, Literal
+from typing import IO, Literal
 
 from backtest.data.options import MAX_BYTES, MAX_FILES, MAX_PACKING
 from backtest.errors import InputError
@@ -30,7 +30,11 @@ _FIRST_BYTES: dict[Format, bytes] = {
     "stata": rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01",
     "json": rb'(\xef\xbb\xbf|\xff\xfe)?[\s\0]*(\{[\s\0]*["}]|\[[\s\0]*[\[{\]])',
 }
-_STREAMS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+_STREAMS: dict[bytes, Callable[[IO[bytes]], io.BufferedIOBase]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh9": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
 _BROKEN = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError, NotImplementedError)
 _MOST_NESTED = 3
 
@@ -116,7 +120,7 @@ def _allowance(packed: int) -> int:
     return min(MAX_BYTES, max(64 * 2**20, MAX_PACKING * packed))
 
 
-def _drain(stream: Any, name: str, most: int) -> bytes:
+def _drain(stream: IO[bytes] | io.BufferedIOBase, name: str, most: int) -> bytes:
     content = io.BytesIO()
     while block := stream.read(2**24):
         if content.tell() + len(block) > most:

@@ -6,7 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 import pyarrow.compute as pc
@@ -27,7 +27,7 @@ _FIGURES_ALONE = re.compile(r"\s*\d(?:[-+\d.,/:eE\s]|NaN|NA)*")
 _GROUPED = re.compile(r"[-+]?\d{1,3}( \d{3})+([.,]\d+)?")
 
 
-def _split(lines: Iterable[str], separator: str) -> Any:
+def _split(lines: Iterable[str], separator: str) -> Any:  # a reader of `csv` has no public type
     if separator == _SPACES:
         return ([cell.strip('"') for cell in _SPACED_CELL.findall(line)] for line in lines)
     return csv.reader(lines, delimiter=separator, skipinitialspace=True)
@@ -98,14 +98,14 @@ def _realigned(lines: Iterator[str], head: list[str]) -> Iterator[str]:
             yield line
 
 
-def _lines(name: str, stream: Any) -> Iterator[str]:
+def _lines(name: str, stream: IO[str]) -> Iterator[str]:
     while line := stream.readline(_LONGEST_LINE):
         if len(line) == _LONGEST_LINE:
             raise InputError(f"{name} has a line beyond the limit of {_LONGEST_LINE:,} characters; is it a table?")
         yield line
 
 
-def _from_text(name: str, stream: Any) -> Grid:
+def _from_text(name: str, stream: IO[str]) -> Grid:
     lines = _lines(name, stream)
     head = list(islice(lines, 150))
     if not any(line.strip() for line in head):
@@ -119,7 +119,7 @@ def _from_text(name: str, stream: Any) -> Grid:
         separator = _separator(head)
         whole = chain(head, lines)
         rows = _split(_realigned(whole, head) if separator == "\t" else whole, separator)
-        return from_rows(name, rows, separator, rows if separator != _SPACES else None)
+        return from_rows(name, rows, separator, None if separator == _SPACES else lambda: rows.line_num)
     except csv.Error as error:
         where = f", near line {rows.line_num}" if rows else ""
         raise InputError(f"{name}{where}: a quotation mark is never closed, or the text is damaged ({error})") from None

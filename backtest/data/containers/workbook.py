@@ -28,10 +28,8 @@ class _Book:
 def _by_calamine(content: bytes) -> _Book:
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-    book, shown = (
-        CalamineWorkbook.from_filelike(io.BytesIO(content)),
-        (SheetTypeEnum.WorkSheet, SheetVisibleEnum.Visible),
-    )
+    book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+    shown = (SheetTypeEnum.WorkSheet, SheetVisibleEnum.Visible)
 
     def sheet(name: str) -> _Sheet:
         page = book.get_sheet_by_name(name)

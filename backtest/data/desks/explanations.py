@@ -8,9 +8,9 @@ import pandas as pd
 
 from backtest import formats as fmt
 from backtest.data.containers.sources import sources
-from backtest.data.groups import Row, text_rows
 from backtest.data.options import ReadOptions
 from backtest.data.spelling.vocabulary import plain
+from backtest.data.tables.rows import Row, text_rows
 from backtest.data.tables.typed import from_frame
 from backtest.errors import InputError
 from backtest.series import day_text

@@ -7,9 +7,9 @@ from functools import partial, reduce
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from numpy.typing import NDArray
 
 from backtest import formats as fmt
+from backtest.arrays import Indices
 from backtest.data.columns.keys import name_column, row_groups
 from backtest.data.containers.sources import Paths, sources
 from backtest.data.desks.business_days import with_absent_days, without_closed_days
@@ -63,7 +63,7 @@ def _of_each_model(tables: list[Table], layout: Layout) -> dict[str, list[Table]
     return {model: [*(table for table in tables if table not in naming), *own] for model, own in found.items()}
 
 
-def _cells(table: Table, rows: NDArray[np.intp], column: int) -> pa.Array:
+def _cells(table: Table, rows: Indices, column: int) -> pa.Array:
     return table.cells(column).take(rows)
 
 

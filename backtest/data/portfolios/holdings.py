@@ -6,11 +6,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, TypeAlias
 
-import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from backtest import formats as fmt
+from backtest.arrays import Values
 from backtest.data.containers.sources import sources
 from backtest.data.options import ReadOptions
 from backtest.data.spelling.vocabulary import is_a, loosely, names_assets
@@ -48,7 +47,7 @@ def _known(name: str, matcher: dict[str, str]) -> str | None:
     return matcher.get(name) or matcher.get(loosely(name))
 
 
-def _amounts(table: Table, column: int, measure: Measure) -> NDArray[np.float64]:
+def _amounts(table: Table, column: int, measure: Measure) -> Values:
     values, heading = table.floats(column), table.heading(column)
     if column not in table.in_percent and not re.search(r"%|percent|pct", heading, re.IGNORECASE):
         return values

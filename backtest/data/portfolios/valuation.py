@@ -4,15 +4,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from backtest import formats as fmt
-from backtest.book import Book, Days, Market, Values
+from backtest.arrays import Mask, Values
+from backtest.book import Book, Days, Market
 from backtest.data.portfolios.holdings import Holdings, Measure
 from backtest.errors import InputError
 from backtest.series import Dates, Series, day_text, days_text
 
-Mask = NDArray[np.bool_]
 _MOST_LOST = 0.1
 
 

@@ -1,12 +1,11 @@
 """Columns of dates, however they are spelled. The order of day, month and year is decided for a whole column."""
 
-from typing import Any
-
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from backtest.arrays import Values
 from backtest.data.spelling.months import readings_of
 from backtest.data.spelling.numbers import Place
 from backtest.data.spelling.written_date import ORDERS, ROC_ERA, Written, by_pattern, parse
@@ -106,7 +105,7 @@ def _from_text(cells: list[str], given: str | None, place: Place, notes: list[st
     return valid[order] + clock, all(each.utc for each in written)
 
 
-def from_numbers(values: NDArray[np.float64], given: str | None = None) -> tuple[Stamps, str] | None:
+def from_numbers(values: Values, given: str | None = None) -> tuple[Stamps, str] | None:
     """Dates written as YYYYMMDD, YYYYMM, Excel serials or Unix times, with which it is. NaT for an impossible day."""
     low, high = np.quantile(values, [0.02, 0.98], method="nearest")
     whole = bool((values == np.floor(values)).all())
@@ -145,9 +144,7 @@ def _local_midnights(stamps: Stamps, notes: list[str]) -> Stamps:
     return stamps
 
 
-def read_dates(
-    cells: Any, numbers: NDArray[np.float64] | None, given: str | None, place: Place, notes: list[str]
-) -> Stamps:
+def read_dates(cells: pa.Array, numbers: Values | None, given: str | None, place: Place, notes: list[str]) -> Stamps:
     """Wall-clock times: a zone is dropped, so that a trading day keeps its local date."""
     if pa.types.is_timestamp(cells.type) or pa.types.is_date(cells.type):
         zone = getattr(cells.type, "tz", None)

@@ -3,13 +3,12 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
+from backtest.arrays import Mask, Values
 from backtest.errors import InputError
 
 _MISSING = (
@@ -39,12 +38,12 @@ _REWRITES = (
 Place = Callable[[int], str]  # a row of a column -> the file, line and column, for a message
 
 
-def is_missing(cells: Any) -> NDArray[np.bool_]:
+def is_missing(cells: pa.Array) -> Mask:
     missing = _matches(cells, _MISSING)
     return missing | _matches(cells, _SHEET_ERROR) if _matches(cells, "^#").any() else missing
 
 
-def _bare(cells: Any) -> Any:
+def _bare(cells: pa.Array) -> pa.Array:
     if _matches(cells, r"^(-?\d([-\d.,/:]*\d)?)?$").all():  # plain numbers and dates, which no rewrite changes
         return cells
     if _matches(cells, "[０-９]").any():
@@ -54,16 +53,16 @@ def _bare(cells: Any) -> Any:
     return cells
 
 
-def _matches(cells: Any, pattern: str) -> NDArray[np.bool_]:
+def _matches(cells: pa.Array, pattern: str) -> Mask:
     return pc.match_substring_regex(cells, pattern).to_numpy(zero_copy_only=False)
 
 
-def is_code(cells: Any) -> NDArray[np.bool_]:
+def is_code(cells: pa.Array) -> Mask:
     """A letter that says why a return is missing, as CRSP, SAS and Stata write one."""
     return _matches(cells, r"^(\.?[A-Z]|\.[a-z])$")
 
 
-def is_number(cells: Any) -> NDArray[np.bool_]:
+def is_number(cells: pa.Array) -> Mask:
     """Also true of a rounded volume such as 113.74M, which makes a numeric column though it is never read."""
     bare = pc.replace_substring_regex(_bare(cells), r"(\d)\s?[KMB]$", r"\1")
     return _matches(bare, f"{_WITH_POINT}|{_WITH_COMMA}")
@@ -73,14 +72,14 @@ def is_number(cells: Any) -> NDArray[np.bool_]:
 class Spelled:
     """A column stripped to digits and marks, with the first row that proves each decimal mark."""
 
-    cells: Any
-    bare: Any  # null where missing
+    cells: pa.Array
+    bare: pa.Array  # null where missing
     proofs: dict[str, int]
     percent: bool = False
     fault: tuple[int, str] | None = None
 
 
-def examine(cells: Any) -> Spelled:
+def examine(cells: pa.Array) -> Spelled:
     if not pa.types.is_large_string(cells.type):
         return Spelled(cells, cells, {})
     is_plain = _matches(cells, r"^-?\d+(\.\d+)?(e[-+]?\d+)?$")
@@ -129,7 +128,7 @@ def _mark_of_groups(column: Spelled, place: Place, neighbours: Callable[[], set[
 
 def to_floats(
     column: Spelled, place: Place, decimal: str | None, neighbours: Callable[[], set[str]], point_is_usual: bool
-) -> NDArray[np.float64]:
+) -> Values:
     """NaN where missing. `neighbours` gives the decimal marks that the table's other columns prove."""
 
     def refuse(row: int, why: str) -> InputError:

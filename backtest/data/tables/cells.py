@@ -3,13 +3,12 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
+from backtest.arrays import Indices, Mask, Values
 from backtest.data.options import ReadOptions
 from backtest.data.spelling import numbers
 from backtest.data.spelling.months import decimal_marks
@@ -21,7 +20,7 @@ NUMBER, DATE, TIME, TEXT, EMPTY = "number", "date", "time", "text", "empty"
 _SAMPLE = 60
 
 
-def column_type(cells: Any, date_format: str | None) -> str:
+def column_type(cells: pa.Array, date_format: str | None) -> str:
     """By the majority of a sample. A stray cell is named later, when the column is read."""
     if not pa.types.is_large_string(cells.type):
         return EMPTY if cells.null_count == len(cells) else DATE if pa.types.is_temporal(cells.type) else NUMBER
@@ -51,8 +50,8 @@ class Cells:
     stem: str
     headers: list[list[str]]  # top down, each as wide as the table
     width: int
-    cells: Callable[[int], Any]
-    lines: Any
+    cells: Callable[[int], pa.Array]
+    lines: Indices
     types: list[str]
     options: ReadOptions
     notes: list[str]
@@ -99,7 +98,7 @@ class Cells:
             )
         return found[0]
 
-    def text(self, column: int) -> Any:
+    def text(self, column: int) -> pa.Array:
         return pc.fill_null(pc.cast(self.cells(column), pa.large_string()), "")
 
     @cached_property
@@ -114,14 +113,14 @@ class Cells:
             self.note(f"{min(marks)!r} is read as the decimal mark, as in the language of the months (--decimal)")
         return marks
 
-    def letter_codes(self, column: int) -> NDArray[np.bool_]:
+    def letter_codes(self, column: int) -> Mask:
         """The rows of a column of returns that say why there is none. Among prices, a letter is a typing error."""
         are_returns = self.options.kind in ("returns", "log-returns") or self.headed("return", column)
         if are_returns and pa.types.is_large_string((cells := self.cells(column)).type):
             return numbers.is_code(cells)
         return np.zeros(len(self.lines), bool)
 
-    def floats(self, column: int) -> NDArray[np.float64]:
+    def floats(self, column: int) -> Values:
         cells, coded = self.cells(column), self.letter_codes(column)
         spelled = numbers.examine(pc.if_else(coded, "", cells) if coded.any() else cells)
         if spelled.percent:
@@ -130,7 +129,7 @@ class Cells:
             spelled, self.place(column), self.options.decimal, lambda: set(self._proven_marks), self.point_is_usual
         )
 
-    def floats_if_any(self, column: int) -> NDArray[np.float64] | None:
+    def floats_if_any(self, column: int) -> Values | None:
         """For a column that is only looked at, and so must not stop the reading."""
         try:
             return self.floats(column)

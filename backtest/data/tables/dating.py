@@ -7,6 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from backtest.arrays import Values
 from backtest.data.spelling import dates
 from backtest.data.spelling.months import folded, is_month
 from backtest.data.spelling.vocabulary import field_role, names_assets, plain
@@ -19,7 +20,7 @@ _FEW_COLUMNS = 30  # more than these are assets side by side, whose dates come f
 _DATE_LIKE = re.compile(r"\d+\D{1,12}\d+\D{1,12}\d|(?<!\d)(19|20)\d\d(\D{1,12}\d|$)")
 
 
-def _steps_like_days(values: NDArray[np.float64], date_format: str | None) -> bool:
+def _steps_like_days(values: Values, date_format: str | None) -> bool:
     """Whether numbers without a telling heading are dates: they read as such, and move on in small steps."""
     values = values[np.isfinite(values)]
     found = dates.from_numbers(values, date_format) if len(values) > 2 else None

@@ -1,11 +1,13 @@
 """Find the table in a grid: its headings and its rows of data, among titles, notes and empty rows."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
+from backtest.arrays import Indices, Mask
 from backtest.data.containers.grid import Grid, texts
 from backtest.data.containers.sources import Source
 from backtest.data.containers.text import read_grid
@@ -70,22 +72,22 @@ def _has_data(cells: list[str], options: ReadOptions) -> bool:
     return any(looks_like_date(cell, options.date_format) for cell in cells[:3]) or bool(is_number(texts(cells)).any())
 
 
-def _each_distinct(cells: Any, test: Any) -> Any:
+def _each_distinct(cells: pa.Array, test: Callable[[pa.Array], Mask | list[bool]]) -> Mask:
     coded = cells.dictionary_encode()
     return np.asarray(test(coded.dictionary), bool)[coded.indices.to_numpy()]
 
 
-def _rows_of_data(grid: Grid, types: list[str], options: ReadOptions, notes: list[str]) -> Any:
+def _rows_of_data(grid: Grid, types: list[str], options: ReadOptions, notes: list[str]) -> Indices:
     """The rows from the first to the last that has its key, which is its date, or else its first number."""
     everything = np.arange(len(grid.lines))
     numeric = [column for column, kind in enumerate(types) if kind == NUMBER][:_PROBES]
     if not numeric:
         raise InputError(f"{grid.name} has no column of numbers; check the file, and its --sheet or --encoding")
 
-    def has_number(rows: Any) -> Any:
+    def has_number(rows: Indices) -> Mask:
         return np.any([is_number(grid.column(column, rows)) for column in numeric], axis=0)
 
-    def has_words(rows: Any) -> Any:
+    def has_words(rows: Indices) -> Mask:
         columns = [grid.column(column, rows) for column in numeric]
         return np.any([~is_number(cells) & ~is_missing(cells) for cells in columns], axis=0)
 
@@ -122,9 +124,8 @@ def _rows_of_data(grid: Grid, types: list[str], options: ReadOptions, notes: lis
             what = (
                 "a date; correct it, remove the row, or give --date-format" if DATE in types else "a number; correct it"
             )
-            raise InputError(
-                f"{grid.name}, line {grid.lines[row]}: {grid.column(key, [row])[0].as_py()[:60]!r} is not {what}"
-            )
+            cell = grid.column(key, np.array([row]))[0].as_py()
+            raise InputError(f"{grid.name}, line {grid.lines[row]}: {cell[:60]!r} is not {what}")
     skipped = [*inside[~blank], *stray[stray > rows[-1]]]
     if skipped:
         first = " ".join(grid.row(skipped[0]))[:60]
@@ -143,7 +144,7 @@ def _rises(cells: list[str]) -> bool:
         return False
 
 
-def _refuse_misfits(grid: Grid, rows: Any, headers: list[list[str]], types: list[str]) -> None:
+def _refuse_misfits(grid: Grid, rows: Indices, headers: list[list[str]], types: list[str]) -> None:
     """A row with more cells than headings has a separator inside a number, which would shift all after it."""
     lengths = grid.lengths[rows]
     if headers:

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
+from backtest.arrays import Indices, Mask
 from backtest.data.containers.grid import Grid, texts
 from backtest.data.options import ReadOptions
 from backtest.data.spelling.numbers import is_number
@@ -13,7 +13,7 @@ from backtest.data.spelling.vocabulary import loosely, names_assets
 from backtest.data.spelling.written_date import looks_like_date
 from backtest.errors import InputError
 
-Rows = NDArray[np.intp]
+Rows = Indices
 _COMPARED = 500  # rows of a block
 
 
@@ -25,7 +25,7 @@ class _Block:
     rows: Rows
 
 
-def _keyed(grid: Grid, options: ReadOptions) -> tuple[int, NDArray[np.bool_]] | None:
+def _keyed(grid: Grid, options: ReadOptions) -> tuple[int, Mask] | None:
     """The first column that mostly holds dates or numbers, and the rows in which it does."""
     filled = np.flatnonzero(grid.lengths)
     for column in range(3):
@@ -40,7 +40,7 @@ def _keyed(grid: Grid, options: ReadOptions) -> tuple[int, NDArray[np.bool_]] | 
     return None
 
 
-def _blocks(grid: Grid, keyed: NDArray[np.bool_]) -> list[_Block]:
+def _blocks(grid: Grid, keyed: Mask) -> list[_Block]:
     filled = np.flatnonzero(grid.lengths)
     runs = [filled[:0], *np.split(filled, np.flatnonzero(np.diff(keyed[filled])) + 1)]
     found = [_Block(above, rows) for above, rows in pairwise(runs) if keyed[rows[0]] and len(rows) > 1]

@@ -3,7 +3,6 @@
 import ast
 import io
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -32,7 +31,7 @@ def _levels(name: str) -> tuple[str, ...]:
     return ("" if name.startswith("__index_level") else name,)
 
 
-def _plain(column: Any) -> Any:
+def _plain(column: pa.ChunkedArray) -> pa.Array:
     kind = column.type
     if pa.types.is_floating(kind) or pa.types.is_decimal(kind):
         column = pc.cast(column, pa.float64(), safe=False)
@@ -87,7 +86,7 @@ def _from_json(source: Source, options: ReadOptions, notes: list[str]) -> Table:
 TYPED = {"parquet": _from_parquet, "stata": _from_stata, "json": _from_json}
 
 
-def from_frame(frame: Any, stem: str, options: ReadOptions, notes: list[str]) -> Table:
+def from_frame(frame: pd.DataFrame, stem: str, options: ReadOptions, notes: list[str]) -> Table:
     try:
         if hasattr(frame.index, "to_timestamp"):
             frame = frame.to_timestamp()

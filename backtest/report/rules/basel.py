@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from backtest import formats as fmt
-from backtest.evaluation.basel import DESK_LIMITS, YEAR, rolling_traffic_light, zone_starts
+from backtest.evaluation.basel import DESK_LIMITS, YEAR, zone_starts
 from backtest.evaluation.limits import LEVEL, DailyVar, capital_term, nearest
 from backtest.evaluation.regulatory import CAPITAL_DAYS, Track, basel_row, regulatory_level, stressed_over_ten_days
 from backtest.report.rules.parts import Assessment, Block, Finding, RuleSet, Tone, not_assessed
 from backtest.report.rules.subjects import Subject
-from backtest.report.style import PALETTE, finish, legend, panels
+from backtest.report.style import PALETTE, finish, legend, literal, panels
 from backtest.series import day_text
 
 Standing = Mapping[str, Any]  # a row of `basel.csv`
@@ -83,11 +83,6 @@ def _attribution(row: Standing) -> Finding:
     return _finding("Attribution", row["pla_zone"], text)
 
 
-def _rolling(track: Track, level: float) -> pd.DataFrame:
-    hypothetical = None if track.hypothetical is None else track.dated(track.hypothetical)
-    return rolling_traffic_light(track.dated(track.realized), track.var, level, hypothetical_pnl=hypothetical)
-
-
 def _capital(subject: Subject, var: DailyVar | None, days: pd.DataFrame) -> tuple[str, list[Block]]:
     """The latest figure in words, and its course through time."""
     if var is None:
@@ -103,28 +98,20 @@ def _capital(subject: Subject, var: DailyVar | None, days: pd.DataFrame) -> tupl
             f"{subject.amount(last['term'])}, the greater of the latest 10-day VaR, {subject.amount(last['var'])}, and "
         )
         text += f"{fmt.fixed(last['multiplier'])} times its 60-day mean, {subject.amount(last['mean_var'])}"
-    (scale, unit), (figure, (ax,)) = subject.unit, panels(1, 2.2, width=6.7)
+    figure, (ax,) = panels(1, 2.2, width=6.7)
     shown = days.loc[days["term"].first_valid_index() :]
     for column, label, color in (("term", _CAPITAL, PALETTE[5]), ("var", "10-day VaR", PALETTE[0])):
-        ax.plot(
-            shown.index.to_numpy(),
-            scale * shown[column],
-            "-" if len(shown) > 1 else "o",
-            color=color,
-            linewidth=1,
-            label=label,
-        )
+        amounts = subject.unit.scale * shown[column]
+        ax.plot(shown.index.to_numpy(), amounts, "-" if len(shown) > 1 else "o", color=color, linewidth=1, label=label)
     ax.set_ylim(bottom=0)
     legend(ax, whole_figure=True)
-    finish(ax, "", "", unit)
+    finish(ax, "", "", literal(subject.unit.label))
     return f"{text}. VaR is {source}", [Block(f"The {_CAPITAL} through time", figure=figure)]
 
 
 def _stressed(subject: Subject, row: Standing, track: Track) -> list[list[str]]:
-    one, ten = (
-        f"Not assessed: fewer than {YEAR} days have a P&L",
-        f"Not assessed: there are fewer than {YEAR} whole periods",
-    )
+    one = f"Not assessed: fewer than {YEAR} days have a P&L"
+    ten = f"Not assessed: there are fewer than {YEAR} whole periods"
     if not fmt.is_blank(row["stressed_es"]):
         span = f"{day_text(row['stressed_start'])} to {day_text(row['stressed_end'])}"
         one = f"{subject.amount(row['stressed_es'])}, over {span}"
@@ -153,12 +140,10 @@ def _quarters(subject: Subject, rolling: pd.DataFrame, capital: pd.DataFrame, le
 
 
 def _assess(subject: Subject) -> Assessment:
-    level, consented = (
-        regulatory_level(subject.tracks),
-        {k: subject.after_consent(v) for k, v in subject.tracks.items()},
-    )
+    level = regulatory_level(subject.tracks)
+    consented = {k: subject.after_consent(v) for k, v in subject.tracks.items()}
     track, row, agreed = subject.tracks[level], basel_row(subject.tracks), basel_row(consented)
-    disregarded, rolling = int(subject.disregarded(track.last_year()).sum()), _rolling(consented[level], level)
+    disregarded, rolling = int(subject.disregarded(track.last_year()).sum()), consented[level].rolling_light(level)
     var = nearest([each for each in subject.all_vars if each.level == level == LEVEL], CAPITAL_DAYS)
     ten_day = var.over(CAPITAL_DAYS) if var else track.dated(track.var).iloc[:0]
     capital = capital_term(ten_day, rolling["multiplier_1996"].reindex(ten_day.index).to_numpy()).rename_axis("date")

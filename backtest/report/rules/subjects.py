@@ -1,21 +1,21 @@
 """All that a run knows of one desk or fund under one model, up to the report's date."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from backtest import formats as fmt
+from backtest.conventions import tail_sign
 from backtest.data.desks.explanations import Explanation
 from backtest.data.desks.pnl_checks import FUND_FIGURES
 from backtest.engine.result import Result, assets_of, rows_of, table_of
 from backtest.evaluation.limits import LEVEL, LIMIT_DAYS, DailyVar, nearest
 from backtest.evaluation.outcome import Hits
 from backtest.evaluation.regulatory import Track, by_horizon, daily_register, tracks_of
-from backtest.report.selection import units
+from backtest.report.units import Unit, unit_of
 from backtest.series import Dates, day_text
 
 _SCALING_RULES = ("sqrt-time", "alpha-root")
@@ -65,17 +65,12 @@ class Subject:
         return max((each.values.index.to_numpy() for each in self.all_vars), key=len)
 
     @cached_property
-    def unit(self) -> tuple[float, str]:
-        scale, name = units(self.result)
-        is_money = self.request.currency and name.startswith("P&L")
-        return scale, f"{name.partition(' (')[0]} ({self.request.currency})" if is_money else name
+    def unit(self) -> Unit:
+        return unit_of(self.result).in_currency(self.request.currency)
 
     @cached_property
-    def _is_money(self) -> bool:
-        return bool(max(each.values.abs().max() for each in self.all_vars) >= 1000)
-
-    def amount(self, value: float) -> str:
-        return fmt.rate(value) if self.unit[0] == 100 else fmt.fixed(value, 0) if self._is_money else fmt.number(value)
+    def amount(self) -> Callable[[float], str]:
+        return self.unit.writer(max(each.values.abs().max() for each in self.all_vars))
 
     def disregarded(self, track: Track) -> Hits:
         days = [each.day for each in self.explanations if each.is_disregarded]
@@ -142,7 +137,7 @@ def _walked_figures(subject: Subject) -> FundFigures:
     if var is None:
         return FundFigures(None, None, None)
     are_shares = following.loc[following["asset"] == subject.asset, "var_share"].notna().any()
-    sign = 1 if manifest["settings"]["tail"] == "upper" else -1
+    sign = -tail_sign(manifest["settings"]["tail"])
 
     def as_share(values: pd.Series) -> pd.Series:
         return sign * np.expm1(sign * values) if are_shares and manifest["units"] == "returns" else values
