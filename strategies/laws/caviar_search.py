@@ -17,6 +17,13 @@ _WALL = 1e9  # the cost of a negative coefficient
 
 
 @kernel
+def _copy(source: Array | Indices, target: Array | Indices) -> None:
+    """`target[:] = source` takes numba seconds to compile."""
+    for k in range(len(source)):
+        target[k] = source[k]
+
+
+@kernel
 def _regress(x: Array, y: Array, above: Array, below: Array, basis: Indices, found: Array) -> None:
     """Minimise the sum of above * (y - found . x) where that is positive, and of below * its negative elsewhere.
 
@@ -27,7 +34,7 @@ def _regress(x: Array, y: Array, above: Array, below: Array, basis: Indices, fou
     residual, change, reach, pull = np.empty(days), np.empty(days), np.empty(days), np.empty(size)
     for _ in range(200):
         inverse = _inverse(x, basis)
-        residual[:] = y
+        _copy(y, residual)
         for i in range(size):
             found[i] = 0.0
             for j in range(size):
@@ -126,7 +133,8 @@ def _given_beta(
     for i in range(size):
         x[i, days + i], above[days + i], below[days + i] = 1.0, _WALL if i < 2 else 0.0, 0.0
     if not root:
-        y[:days] = losses - fixed
+        for t in range(days):
+            y[t] = losses[t] - fixed[t]
         _regress(x, y, above, below, basis, point)
         return _tick_loss(losses, x, fixed, point, tail, root, var)
     best, trial = _tick_loss(losses, x, fixed, point, tail, root, var), point.copy()
@@ -144,7 +152,7 @@ def _given_beta(
         if not value < best - 1e-7:
             break
         best = value
-        point[:] = trial
+        _copy(trial, point)
     return best
 
 
@@ -161,12 +169,14 @@ def search(losses: Array, news: Array, first: Array, tails: Array, root: bool) -
         for k, beta in enumerate(_BETAS):
             point *= (1 - beta) / (1 - last)
             values[k], last = _given_beta(*problem, beta, basis, point), beta
-            points[k], bases[k] = point, basis
+            _copy(point, points[k])
+            _copy(basis, bases[k])
         dips = values.copy()
         for k in range(len(_BETAS)):
             if not values[k] <= min(values[max(k - 1, 0)], values[min(k + 1, len(_BETAS) - 1)]):
                 dips[k] = np.inf
-        for k in np.argsort(dips)[:_PEAKS]:
+        for _ in range(_PEAKS):
+            k = int(dips.argmin())
             low, middle, high = _BETAS[max(k - 1, 0)], _BETAS[k], _BETAS[min(k + 1, len(_BETAS) - 1)]
             for _ in range(_NARROWINGS if dips[k] < np.inf else 0):
                 beta = middle + _GOLDEN * ((high if high - middle > middle - low else low) - middle)
@@ -174,9 +184,13 @@ def search(losses: Array, news: Array, first: Array, tails: Array, root: bool) -
                 value = _given_beta(*problem, beta, basis, point)
                 if value < dips[k]:
                     low, high = (middle, high) if beta > middle else (low, middle)
-                    middle, dips[k], points[k], bases[k] = beta, value, point, basis
+                    middle, dips[k] = beta, value
+                    _copy(point, points[k])
+                    _copy(basis, bases[k])
                 else:
                     low, high = (low, beta) if beta > middle else (beta, high)
             if dips[k] < found[row, 0]:
-                found[row, 0], found[row, 1], found[row, 2:] = dips[k], middle, points[k]
+                found[row, 0], found[row, 1] = dips[k], middle
+                _copy(points[k], found[row, 2:])
+            dips[k] = np.inf
     return found

@@ -18,6 +18,7 @@ _SHARED_FILES = (
     "numerics/optimise.py",
     "filters/errors_density.py",
 )
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}  # none is called from C
 _SHARED_CODE = hashlib.sha256(b"".join((Path(__file__).parents[1] / name).read_bytes() for name in _SHARED_FILES))
 
 
@@ -29,9 +30,9 @@ def kernel(function: Function) -> Function:
     """
     function.__qualname__ += f"_{_SHARED_CODE.hexdigest()[:8]}"
     try:
-        return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+        return numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # a read-only install, and no writable home
-        return numba.njit(nogil=True, error_model="numpy")(function)
+        return numba.njit(**_OPTIONS)(function)
 
 
 @contextmanager
