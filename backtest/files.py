@@ -52,9 +52,10 @@ def _as_text(cell: object) -> object:
 
 def write_csv(table: "pd.DataFrame", path: Path) -> None:
     safe = table.copy()
-    for column in safe.columns:
-        if safe[column].dtype.kind == "O":
-            safe[column] = safe[column].map({cell: _as_text(cell) for cell in safe[column].unique()})
+    for column, dtype in table.dtypes.items():
+        cells = {cell: _as_text(cell) for cell in table[column].unique()} if dtype.kind == "O" else {}
+        if any(written is not cell for cell, written in cells.items()):
+            safe[column] = table[column].map(cells)
     text = safe.rename(columns=_as_text).to_csv(index=False, lineterminator="\n")
     with atomically(path) as temporary:
         # Excel takes a file for UTF-8 only if it has a byte order mark. Plain ASCII needs none, and gets none.

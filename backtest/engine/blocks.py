@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from backtest.files import atomically
 from strategies.arrays import Array, Indices
 
+UNFINISHED = ".unfinished"  # within a run's folder
+BLOCKS = Path(UNFINISHED, "blocks")
 OK = "ok"
 Texts = NDArray[np.object_]
 

@@ -22,6 +22,7 @@ from typing import TypeVar
 import filelock
 
 from backtest.conventions import Json
+from backtest.engine.blocks import BLOCKS, UNFINISHED
 from backtest.engine.migration import current_manifest
 from backtest.errors import InputError
 from backtest.files import sync, write_text
@@ -33,8 +34,6 @@ PORTFOLIO_TABLES = ("contributions", "worst_holdings", "diversification")
 _TESTED = ("summary", "comparisons", "cross_section", "by_date", "grounds")
 TABLES = (*_TESTED, "basel", "exceptions", "next", "fund_figures", *PORTFOLIO_TABLES)
 DATASETS = ("forecasts", "parameters", "returns")
-UNFINISHED = ".unfinished"
-BLOCKS = Path(UNFINISHED, "blocks")
 _READY = Path(UNFINISHED, "ready")
 _SAME_FORECASTS = ".same-forecasts"  # in a draft: the reports beside the run still hold
 _REPORTS = ("report.html", "regulatory.pdf")

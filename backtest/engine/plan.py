@@ -10,8 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from backtest.conventions import Json
-from backtest.engine.blocks import ForecastBlock, saved_blocks
-from backtest.engine.folder import BLOCKS
+from backtest.engine.blocks import BLOCKS, ForecastBlock, saved_blocks
 from backtest.engine.settings import Settings
 from backtest.engine.versions import package_versions
 from backtest.errors import InputError

@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 from backtest import formats as fmt
 from backtest.conventions import Json
 from backtest.engine import folder as folders
+from backtest.engine.blocks import UNFINISHED
 from backtest.engine.migration import current_tables
 from backtest.engine.store import Tables, damaged, read_table, stamp_of, stored_part, write_tables
 from backtest.engine.tables import part_path, write_part
@@ -322,7 +323,7 @@ def open_run(folder: Path, judge: Callable[[Result], Tables] | None = None) -> R
 
 def _opened(folder: Path, stamp: object, judge: Callable[[Result], Tables] | None) -> Result:
     manifest = folders.read_manifest(folder)
-    if manifest is None and (folder / folders.UNFINISHED).exists():
+    if manifest is None and (folder / UNFINISHED).exists():
         raise InputError(f"the run in {folder} is unfinished; repeat its command to go on where it stopped")
     if manifest is None:
         raise InputError(f"{folder} holds no Tailwalk run: it has no {folders.MANIFEST} of ours")

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
@@ -16,9 +16,6 @@ from backtest.files import atomically
 from backtest.series import Dates, Series, looks_like_percents
 from backtest.target import Target
 from strategies.arrays import Indices
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _NEXT = "asset model level tail after_date fit_date var es var_share status warning units horizon"
 Row = dict[str, object]
@@ -123,9 +120,7 @@ def next_rows(made: ModelForecasts, tail: str, units: str) -> list[Row]:
     ]
 
 
-def next_table(rows: list[Row]) -> "pd.DataFrame":
-    import pandas as pd  # workers do without it
-
+def next_table(rows: list[Row]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=_NEXT.split())
 
 
