@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 import warnings
@@ -10,10 +11,15 @@ from tests.support import prices
 
 
 def pytest_configure(config):
+    gc.set_threshold(50_000)  # as the command does; compiling kernels makes a great many objects
     import pandas as pd
 
     if hasattr(pd.errors, "PandasChangeWarning"):  # from pandas 3 on
         config.addinivalue_line("filterwarnings", "error::pandas.errors.PandasChangeWarning")
+
+
+def pytest_collection_finish():
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True)

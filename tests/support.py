@@ -31,6 +31,28 @@ class Laplace(RiskModel):
     def fit(self, returns):
         return stats.laplace(*stats.laplace.fit(returns))
 """
+# For tests of where a model's file is found. SciPy takes milliseconds to make and read each law.
+QUICK = """
+from statistics import NormalDist
+from strategies import Forecast, RiskModel
+
+class Normal(Forecast):
+    def __init__(self, scale):
+        self.law = NormalDist(0, scale)
+
+    def var(self, level):
+        return self.law.inv_cdf(level)
+
+    def es(self, level):
+        return self.law.variance * self.law.pdf(self.var(level)) / (1 - level)
+
+    def cdf(self, x):
+        return self.law.cdf(x)
+
+class Quick(RiskModel):
+    def fit(self, returns):
+        return Normal(returns.std())
+"""
 
 
 def garch_path(days, seed=0):

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import backtest
-from tests.support import LAPLACE, prices
+from tests.support import QUICK, prices
 
 PRICES = prices(402)
 
@@ -13,10 +13,10 @@ PRICES = prices(402)
 @pytest.fixture
 def project(tailwalk, tmp_path):
     Path("project/models").mkdir(parents=True)
-    Path("project/models/own.py").write_text(LAPLACE)
+    Path("project/models/own.py").write_text(QUICK)
     PRICES[:400].to_csv("project/prices.csv", sep=";", decimal=",", date_format="%d/%m/%Y")
     Path("project/study.toml").write_text(
-        'data = ["prices.csv"]\nmodels = ["gaussian", "models/own.py:Laplace"]\nwindow = 100\nout = "run"\n'
+        'data = ["prices.csv"]\nmodels = ["gaussian", "models/own.py:Quick"]\nwindow = 100\nout = "run"\n'
         'date_format = "dmy"\nreport = false\n'
     )
     assert tailwalk("run", "project/study.toml").code == 0
@@ -59,5 +59,5 @@ def test_a_scheduler_may_start_anywhere_and_a_models_file_may_move(tailwalk, pro
     project(PRICES)
     shutil.move("project/models/own.py", "moved.py")
     assert "Give it with --model" in tailwalk("update", "project/run").err
-    assert "1 new day" in tailwalk("update", "project/run", "project/prices.csv", "--model", "moved.py:Laplace").out
-    assert backtest.update("project/run").next["model"].unique().tolist() == ["gaussian", "models/own.py:Laplace"]
+    assert "1 new day" in tailwalk("update", "project/run", "project/prices.csv", "--model", "moved.py:Quick").out
+    assert backtest.update("project/run").next["model"].unique().tolist() == ["gaussian", "models/own.py:Quick"]

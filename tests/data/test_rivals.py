@@ -87,5 +87,6 @@ def test_var_for_several_days_from_daily_or_from_summed_pnl():
     with pytest.raises(InputError, match="--pnl-days 1 or --pnl-days 10"):
         backtest.validate(daily[:20], **COLUMNS, horizon=10)
     assert backtest.validate(daily[:20], **COLUMNS, horizon=10, pnl_days=1).summary["observations"][0] == 11
-    with_rival = backtest.validate(daily, **COLUMNS, horizon=10, models="gaussian", window=5).summary
+    with pytest.warns(backtest.DataWarning, match="the challengers begin later"):
+        with_rival = backtest.validate(daily, **COLUMNS, horizon=10, models="gaussian", window=5).summary
     assert list(with_rival["observations"]) == [891, 886]

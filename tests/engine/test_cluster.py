@@ -10,7 +10,7 @@ from distributed import Client, LocalCluster
 
 import backtest
 from strategies import Gaussian, RiskModel, from_spec
-from tests.support import LAPLACE, assert_same_run, panel
+from tests.support import QUICK, assert_same_run, panel
 
 LOOPBACK = {
     "host": "127.0.0.1",
@@ -23,7 +23,7 @@ LOOPBACK = {
 def test_a_cluster_gives_the_local_tables_though_a_worker_is_killed(tmp_path):
     (tmp_path / "cluster_helper.py").write_text("STRETCH = 1.5\n")
     (tmp_path / "own.py").write_text(
-        "import cluster_helper\n" + LAPLACE.replace("(returns))", "(cluster_helper.STRETCH * returns))")
+        "import cluster_helper\n" + QUICK.replace("returns.std()", "cluster_helper.STRETCH * returns.std()")
     )
     returns, killed = panel(700, "ABC"), []
     with (
@@ -31,7 +31,7 @@ def test_a_cluster_gives_the_local_tables_though_a_worker_is_killed(tmp_path):
         Client(cluster) as client,
     ):
         workers = list(client.run(os.getpid).values())
-        models = ["garch+gpd", from_spec("ewma+own.py:Laplace", folder=tmp_path)]
+        models = ["garch+gpd", from_spec("ewma+own.py:Quick", folder=tmp_path)]
         local = backtest.run(returns, models, window=250)
 
         def kill_midway(stage, done, total):

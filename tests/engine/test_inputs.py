@@ -109,6 +109,7 @@ def test_the_market_is_the_mean_return_unless_it_is_given():
     )
 
 
+@pytest.mark.filterwarnings("ignore:the input vix is missing or stale for A on 1 day")  # the lag's first
 @pytest.mark.parametrize("lag", [0, 1])
 def test_an_outside_input_is_its_last_value_on_or_before_each_day(saved, lag):
     holidays = VIX.drop(VIX.index[[120, 121, 170]])

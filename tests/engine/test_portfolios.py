@@ -196,7 +196,7 @@ def test_resuming_and_updating(tmp_path):
     walk(**settings, data=PRICES[:165], weights=DATED[:2], out=tmp_path)
     with pytest.raises(ChangedError, match="weights"):
         backtest.update(tmp_path, PRICES, weights=DATED.assign(A=0.3))
-    with pytest.raises(InputError, match="every day from"):
+    with pytest.raises(InputError, match="every day from"), pytest.warns(backtest.DataWarning, match="dated before"):
         backtest.update(tmp_path, PRICES[150:], weights=DATED[1:])
     backtest.update(tmp_path, PRICES, weights=DATED, report=True)
     assert_same_run(found := backtest.load(tmp_path), whole)
