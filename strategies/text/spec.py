@@ -3,6 +3,7 @@
 import copy
 import inspect
 import re
+from collections.abc import Mapping
 from pathlib import Path
 
 from strategies.composition.filtered import Filtered
@@ -188,6 +189,11 @@ class _Parser:
         return self.model()
 
 
+def _required(known: Mapping[str, inspect.Parameter]) -> list[str]:
+    named = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
+    return [key for key, each in known.items() if each.default is each.empty and each.kind in named]
+
+
 def _build(name: str, kind: type, args: list[RiskModel | Filter], options: dict[str, object]) -> RiskModel | Filter:
     known = options_of(kind)
     kinds = {each.kind for each in known.values()}
@@ -198,6 +204,9 @@ def _build(name: str, kind: type, args: list[RiskModel | Filter], options: dict[
                 raise SpecError(f"{name} has no option {key!r}; {did_you_mean(key, known)}{has}")
     if args and not kinds & {inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.POSITIONAL_OR_KEYWORD}:
         raise SpecError(f"{name} takes its options as key=value")
+    if lacking := [key for key in _required(known)[len(args) :] if key not in options]:
+        example = {"filter": "gjr", "model": "gjr+gpd"}.get(lacking[0], f"{lacking[0]}=...")
+        raise SpecError(f"{name} needs its {lacking[0]} in brackets, as in {name}({example})")
     try:
         return kind(*args, **options)
     except SpecError:

@@ -156,6 +156,12 @@ def test_what_a_model_costs():
     assert list(summary["relative_var"]) == pytest.approx([0.5, 0.5, 2, 2])
 
 
+def test_a_currency_with_dollar_signs_stays_text_in_every_figure(tmp_path):
+    validated(fund(0), out=tmp_path)
+    text = " ".join(pages_of(tmp_path, currency="US$ or A$"))
+    assert text.count("P&L (US$ or A$)") == 3  # the scope, the year's P&L, and the capital term
+
+
 def test_explanations_fill_the_register_and_both_counts_are_given(tailwalk):
     frame = fund(5).assign(HPL=lambda each: each["PnL"] + 100)
     validated(frame, hypothetical_pnl="HPL", **FUND, out="run")

@@ -42,6 +42,8 @@ def test_objects_have_the_labels_of_their_texts():
         ("student-t(df=4", "expected"),
         ("stable(alpha=2.5)", "from 0.5 to 2"),
         ("gaussian@1.5", "whole number"),
+        ("dcc+gaussian", r"needs its filter in brackets, as in dcc\(gjr\)"),
+        ("sqrt-time", r"needs its model in brackets, as in sqrt-time\(gjr\+gpd\)"),
         ("average(gpd)", "two or more"),
         ("ar(law=stationary)+gaussian", "needs the model stable"),
         ("gpd(fraction=__import__('os'))", "no model"),
