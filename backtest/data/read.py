@@ -6,10 +6,11 @@ from collections import defaultdict
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from backtest import formats as fmt
 from backtest.conventions import Json
@@ -22,7 +23,9 @@ from backtest.data.containers.sources import Paths, Source, collected, sources
 from backtest.data.options import NAMES_OR_PLACES, ReadOptions, wanted_names
 from backtest.data.tables.layout import read_tables
 from backtest.errors import InputError
-from backtest.series import Dataset, day_text
+from backtest.series import Dataset, Series, day_text
+
+Number = TypeVar("Number", bound=np.floating)
 
 _DECIDED = {
     "prices": "read as prices",
@@ -148,11 +151,26 @@ def read_dataset(
     reading = read_files(paths, options, every_asset=every_asset, with_own_figures=with_own_figures)
     dataset = _as_dataset(reading, options)
     del reading
-    # glibc would keep the room of the prices, which lay among the returns: 0.3 GB for 3,390 stocks.
+    dataset = replace(dataset, series=_packed(dataset.series))
+    # glibc would keep the room that has become free: 0.5 GB for 3,390 stocks.
     if sys.platform == "linux":
         with suppress(AttributeError, OSError):
             ctypes.CDLL(None).malloc_trim(0)
     return dataset
+
+
+def _in_one_block(arrays: list[NDArray[Number]]) -> list[NDArray[Number]]:
+    return np.split(np.concatenate(arrays), np.cumsum([len(each) for each in arrays[:-1]], dtype=int)) if arrays else []
+
+
+def _packed(series: list[Series]) -> list[Series]:
+    """Their arrays lay among the prices, whose room would stay too scattered to be given back."""
+    values = _in_one_block([each.values for each in series])
+    roundings = iter(_in_one_block([each.rounding for each in series if each.rounding is not None]))
+    return [
+        replace(each, values=own, rounding=None if each.rounding is None else next(roundings))
+        for each, own in zip(series, values, strict=True)
+    ]
 
 
 def _as_dataset(reading: Reading, options: ReadOptions) -> Dataset:
