@@ -13,6 +13,14 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+def user_folder(given: str | Path) -> Path:
+    """A leading ~ is the home folder, as it is for input files, unless there is already a folder of that very name."""
+    path = Path(given)
+    if not str(path).startswith("~"):
+        return path
+    return path.absolute() if path.exists() else Path(os.path.expanduser(path))
+
+
 @contextmanager
 def atomically(path: Path) -> Iterator[Path]:
     """A temporary path that becomes `path` when the block ends well. Parquet readers skip its leading dot."""
@@ -51,12 +59,13 @@ def _as_text(cell: object) -> object:
 
 
 def write_csv(table: "pd.DataFrame", path: Path) -> None:
-    safe = table.copy()
+    safe, texts = table.copy(deep=False), list(map(str, table.columns))
     for column, dtype in table.dtypes.items():
         cells = {cell: _as_text(cell) for cell in table[column].unique()} if dtype.kind == "O" else {}
+        texts += map(str, cells)
         if any(written is not cell for cell, written in cells.items()):
             safe[column] = table[column].map(cells)
-    text = safe.rename(columns=_as_text).to_csv(index=False, lineterminator="\n")
-    with atomically(path) as temporary:
-        # Excel takes a file for UTF-8 only if it has a byte order mark. Plain ASCII needs none, and gets none.
-        temporary.write_bytes(text.encode("utf-8" if text.isascii() else "utf-8-sig"))
+    # Excel takes a file for UTF-8 only if it has a byte order mark. Plain ASCII needs none, and gets none.
+    encoding = "utf-8" if all(map(str.isascii, texts)) else "utf-8-sig"
+    with atomically(path) as temporary, temporary.open("w", encoding=encoding, newline="") as file:
+        safe.rename(columns=_as_text).to_csv(file, index=False, lineterminator="\n")

@@ -20,6 +20,7 @@ from backtest.engine.tables import Row
 from backtest.engine.walk import windows_before
 from backtest.engine.workers import Progress, silent
 from backtest.errors import InputError, warn_of
+from backtest.files import user_folder
 from backtest.series import Dataset, Series, signed
 from strategies import FitError, RiskModel
 from strategies.composition.in_sample import InSample, in_sample
@@ -130,7 +131,7 @@ def fit(
     settings |= {"horizons": days_ahead} if days_ahead != (1,) else {}
     same = studies.identity(settings | {"start": period[0], "end": period[1]}, dataset)
     if out is not None:
-        studies.refuse_other(Path(out), "fit", same, overwrite)
+        studies.refuse_other(user_folder(out), "fit", same, overwrite)
     rows, fits = [], {}
     for done, series in enumerate(dataset.series, 1):
         size = len(series.values)
@@ -145,7 +146,7 @@ def fit(
     table["horizon"] = table.pop("horizon")  # the last column, as in every table
     if out is not None and (table["status"] == OK).any():
         files = _diagnose(dataset, table, fits, same["settings"], progress or silent)
-        studies.store(Path(out), "fit", same, files, overwrite, inputs=dataset.inputs, notes=dataset.notes)
+        studies.store(user_folder(out), "fit", same, files, overwrite, inputs=dataset.inputs, notes=dataset.notes)
     return table
 
 

@@ -19,6 +19,7 @@ from backtest.engine.record import UNKNOWN_MAKE
 from backtest.engine.settings import Day, Settings, as_day
 from backtest.engine.workers import Progress, silent, worker_count
 from backtest.errors import InputError, warn_of
+from backtest.files import user_folder
 from backtest.series import Series, day_text
 from strategies import RiskModel, Stable
 from strategies.text.spelling import spec_of
@@ -112,7 +113,7 @@ def pool(
     chosen = settings | {"level": as_level(level), "tail": tail}
     same = studies.identity(chosen, dataset) | {"groups": known}
     if out is not None:
-        studies.refuse_other(Path(out), "pool", same, overwrite)
+        studies.refuse_other(user_folder(out), "pool", same, overwrite)
     series = [replace(each, values=sign * each.values) for each in dataset.series]
     found = pool_alphas(series, known, chosen, jobs if len(series) > _FEW_ASSETS else 1, progress or silent)
     for note in notes + found.notes:
@@ -124,7 +125,7 @@ def pool(
         files = {f"{name}.csv": getattr(found, name) for name in ("assets", "pools", "differences", "backtest")}
         files["report.html"] = render_pooling(found)
         more = {"alphas": _alphas(found), "inputs": inputs, "notes": found.notes}
-        studies.store(Path(out), "pool", same, files, overwrite, **more)
+        studies.store(user_folder(out), "pool", same, files, overwrite, **more)
     return found
 
 
@@ -138,7 +139,7 @@ def pooled_entries(
     """One entry for each group, all under one label, each for its own assets."""
     if isinstance(pools, Pooling):
         alphas, groups, end = _alphas(pools), pools.groups, pools.settings["calibrate"][1]
-    elif (stored := read_manifest(Path(pools))) and stored["command"] == "pool":
+    elif (stored := read_manifest(user_folder(pools))) and stored["command"] == "pool":
         alphas, groups, end = stored["alphas"], stored["groups"], stored["settings"]["calibrate"][1]
     else:
         raise InputError(f"--pools {pools} is not a folder written by `tailwalk pool`")

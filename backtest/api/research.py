@@ -15,6 +15,7 @@ from backtest.api.keywords import with_hints
 from backtest.conventions import Level, as_count, as_horizons, as_levels
 from backtest.engine.workers import Progress, silent, worker_count
 from backtest.errors import InputError
+from backtest.files import user_folder
 from strategies import Filter, Filtered, Historical, RiskModel
 from strategies.composition.base import longest_window
 from strategies.contract import inputs_of, is_model
@@ -160,11 +161,11 @@ def simulate(
     )
     same = studies.identity({"law": truth.label, "models": [model.label for model in chosen]} | design.as_settings())
     if out is not None:
-        studies.refuse_other(Path(out), "simulate", same, overwrite)
+        studies.refuse_other(user_folder(out), "simulate", same, overwrite)
     found = measure(truth, chosen, design, worker_count(jobs), progress or silent)
     if out is not None:
         from backtest.report.study_pages import render_simulation
 
         files = {"risk.csv": found.risk, "parameters.csv": found.parameters, "report.html": render_simulation(found)}
-        studies.store(Path(out), "simulate", same, files, overwrite)
+        studies.store(user_folder(out), "simulate", same, files, overwrite)
     return found

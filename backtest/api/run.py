@@ -34,6 +34,7 @@ from backtest.engine.workers import Progress, map_locally, silent, threaded_map,
 from backtest.errors import InputError, warn_of
 from backtest.evaluation.cross_section import CrossSection
 from backtest.evaluation.summary import AssetVerdicts, judge_asset
+from backtest.files import user_folder
 from backtest.series import signed
 
 if TYPE_CHECKING:
@@ -203,7 +204,7 @@ def run(
         return result
 
     if out is not None:
-        return run_in(Path(out).absolute())
+        return run_in(user_folder(out).absolute())
     with tempfile.TemporaryDirectory(prefix="tailwalk-") as scratch:
         return in_memory(run_in(Path(scratch)))
 

@@ -23,6 +23,7 @@ from backtest.errors import InputError
 from backtest.evaluation.cross_section import CrossSection
 from backtest.evaluation.summary import AssetVerdicts, judge_asset
 from backtest.evaluation.verdicts import DEFINITION
+from backtest.files import user_folder
 
 
 def as_folder(given: str | Path) -> Path:
@@ -35,7 +36,7 @@ def as_folder(given: str | Path) -> Path:
         raise InputError(f"this takes the folder of a stored run, and not a Result: {advice}")
     if not isinstance(given, str | os.PathLike):
         raise InputError(f"this takes the folder of a stored run, and not a {type(given).__name__}")
-    return Path(given)
+    return user_folder(given)
 
 
 def load(folder: str | Path) -> Result:
@@ -62,7 +63,7 @@ def load(folder: str | Path) -> Result:
     [0.019]
     """
     result = open_run(as_folder(folder), judged)
-    warn_if_unfinished(Path(folder))
+    warn_if_unfinished(as_folder(folder))
     return result
 
 

@@ -29,6 +29,7 @@ from backtest.errors import InputError
 from backtest.evaluation.cross_section import CrossSection
 from backtest.evaluation.summary import judge_asset
 from backtest.evaluation.verdicts import DEFINITION
+from backtest.files import user_folder
 from backtest.series import day_text
 
 if TYPE_CHECKING:
@@ -279,5 +280,5 @@ def validate(
     if out is not None:
         result.save(out, overwrite=overwrite)
         if report:
-            write_page(result, Path(out))
+            write_page(result, user_folder(out))
     return result

@@ -8,6 +8,7 @@ from backtest import formats as fmt
 from backtest.cli.console import say, show_notes, show_path, show_table
 from backtest.cli.detail import show_basel, show_detail
 from backtest.engine.result import Result, assets_of
+from backtest.files import user_folder
 from backtest.report.findings import Finding, findings, forecast_notes, noun_of, settings_line, shown_verdicts
 from backtest.report.selection import pick_level, views_of
 
@@ -72,7 +73,7 @@ def show_run(result: Result, folder: Path, detail: bool = False, also: str = "")
         say("Currencies are not converted, and options are not repriced.")
     if detail:
         show_detail(result)
-    report = Path(folder) / "report.html"
+    report = user_folder(folder) / "report.html"
     where = f"Open {report}" if report.exists() else f"The tables are in {folder}"
     show_path(where + ("" if detail else ", or add --detail for more here") + also)
     if result.manifest["command"] == "validate" and (detail or len(result.basel) <= _FEW_DESKS):

@@ -8,6 +8,7 @@ from backtest.cli import flags as f
 from backtest.cli.console import note, show_notes
 from backtest.cli.run import walked
 from backtest.errors import DataWarning
+from backtest.files import user_folder
 
 if TYPE_CHECKING:
     from backtest.engine.result import Result
@@ -33,7 +34,7 @@ def demo(
     show_notes(dataset.notes)
 
     def walk(folder: Path, **settings: object) -> "Result":
-        is_earlier_demo = (read_manifest(folder) or {}).get("inputs") == dataset.inputs
+        is_earlier_demo = (read_manifest(user_folder(folder)) or {}).get("inputs") == dataset.inputs
         flags = {"out": folder, "jobs": jobs, "report": not no_report, "overwrite": is_earlier_demo, **settings}
         return walked(dataset, f.given(flags))
 

@@ -8,6 +8,7 @@ from typer import Argument, Exit, Option
 from backtest.cli import flags as f
 from backtest.cli.console import note, progress_bar, show_notes
 from backtest.errors import InputError
+from backtest.files import user_folder
 
 if TYPE_CHECKING:
     from backtest.engine.result import Result
@@ -70,7 +71,7 @@ def run(
         flags = read_study(Path(flags.pop("data")[0])) | flags
     if "out" not in flags:
         raise InputError("give --out DIR, the folder in which to store the run")
-    refuse_foreign(flags["out"])
+    refuse_foreign(user_folder(flags["out"]))
     if "models" in flags:
         flags["models"] = [as_model(spec, model_folder) for spec in flags["models"]]
     flags = f.with_named_inputs(flags)

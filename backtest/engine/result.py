@@ -18,6 +18,7 @@ from backtest.engine.migration import current_tables
 from backtest.engine.store import Tables, damaged, read_table, stamp_of, stored_part, write_tables
 from backtest.engine.tables import part_path, write_part
 from backtest.errors import InputError, not_among, warn_of
+from backtest.files import user_folder
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -197,7 +198,7 @@ class Result:
         """
         if self._horizon is not None:
             raise InputError("this is one horizon of a run; save the run itself")
-        folder = Path(folder)
+        folder = user_folder(folder)
         with folders.claimed(folder):
             earlier = folders.read_manifest(folder)
             if earlier == self.manifest:

@@ -88,3 +88,17 @@ def test_a_relative_folder_follows_a_change_of_directory(tmp_path, monkeypatch):
         monkeypatch.chdir(tmp_path / name)
         walk(OLD, "out", jobs=2)
     assert_same_run(backtest.load(tmp_path / "second" / "out"), backtest.load(tmp_path / "first" / "out"))
+
+
+def test_a_tilde_is_the_home_folder(tailwalk, price_file, tmp_path, monkeypatch):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(home := tmp_path / "home"))
+    walk(OLD, "~/run").save("~/saved")
+    assert_same_run(backtest.load("~/saved"), backtest.load(home / "run"))
+    assert backtest.write_report("~/run") == home / "run" / "report.html"
+    assert tailwalk("run", "prices.csv", "--model", "gaussian", "--window", 390, "--no-report", "--out=~/cli").code == 0
+    assert sorted(each.name for each in home.glob("[!.]*")) == ["cli", "run", "saved"]
+    assert not (tmp_path / "~").exists()
+    (tmp_path / "~").mkdir()
+    (home / "saved").rename(tmp_path / "~" / "earlier")  # where release 0.1 stored such a run
+    assert_same_run(backtest.load("~/earlier"), backtest.load(home / "run"))
