@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from decimal import Decimal, InvalidOperation
 from numbers import Integral
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, TypeVar, cast
 
 from backtest.errors import InputError
 
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 DEFAULT_LEVELS = (0.975, 0.99)
 _LONGEST_HORIZON = 260
+One = TypeVar("One")
 Level = float | str
 Tail = Literal["lower", "upper"]
 Json = dict[str, Any]  # a manifest or a part of one, which only its format describes
@@ -36,10 +37,15 @@ def as_level(given: Level, what: str = "level") -> float:
     return round(float(number), 12)
 
 
+def as_several(given: One | Iterable[One]) -> list[One]:
+    """A text is one thing, and not its letters."""
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [cast(One, given)]
+
+
 def as_levels(given: Level | Iterable[Level] | None) -> tuple[float, ...]:
     if given is None:
         return DEFAULT_LEVELS
-    several = [given] if isinstance(given, str) or not isinstance(given, Iterable) else list(given)
+    several: list[Level] = as_several(given)
     if not several:
         raise InputError("no level is given; the usual ones are 0.975 and 0.99")
     return tuple(sorted({as_level(each) for each in several}))
@@ -61,7 +67,7 @@ def tail_sign(tail: str) -> int:
 
 
 def as_horizons(given: int | Iterable[int] | None) -> tuple[int, ...]:
-    several = [1] if given is None else list(given) if isinstance(given, Iterable) else [given]
+    several = [1] if given is None else as_several(given)
     horizons = sorted({as_count(each, "a horizon", 1) for each in several})
     if not horizons or horizons[-1] > _LONGEST_HORIZON:
         raise InputError(f"give a horizon from 1 to {_LONGEST_HORIZON} days; the usual ones are 1, 10 and 20")

@@ -2,9 +2,20 @@
 
 import inspect
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import wraps
+from typing import ParamSpec, TypeVar
 
 from backtest.formats import listed
+
+Arguments = ParamSpec("Arguments")
+Returned = TypeVar("Returned")
+_FROM = {
+    "Result": "as `run`, `validate` and `load` return it",
+    "Simulation": "as `simulate` returns it",
+    "Pooling": "as `pool` returns it",
+    "DataFrame": "such as `result.summary`",
+}
 
 
 class InputError(ValueError):
@@ -66,6 +77,20 @@ def warn_of(note: str) -> None:
 
 def not_among(what: str, name: object, known: Iterable[object], whose: str = "the run") -> InputError:
     return InputError(f"{whose} has no {what} {name!r}; it has {listed([str(each) for each in known], 20)}")
+
+
+def checks_its_subject(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
+    """For a function of a result or a table, which is easily given a folder, or the one for the other."""
+    annotation = next(iter(inspect.signature(function).parameters.values())).annotation
+    kind = getattr(annotation, "__name__", annotation)  # by name, since some are imported as types only
+
+    @wraps(function)
+    def checked(*args: Arguments.args, **keywords: Arguments.kwargs) -> Returned:
+        if args and kind not in [each.__name__ for each in type(args[0]).__mro__]:
+            raise InputError(f"{function.__name__} takes a {kind}, {_FROM[kind]}, and not a {type(args[0]).__name__}")
+        return function(*args, **keywords)
+
+    return checked
 
 
 def exit_in(model: str, stop: SystemExit) -> InputError:

@@ -9,12 +9,16 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from backtest.errors import InputError
+
 if TYPE_CHECKING:
     import pandas as pd
 
 
 def user_folder(given: str | Path) -> Path:
     """A leading ~ is the home folder, as it is for input files, unless there is already a folder of that very name."""
+    if not isinstance(given, str | os.PathLike):
+        raise InputError(f'a folder is given by its path, such as "out/run", and not as {given!r:.40}')
     path = Path(given)
     if not str(path).startswith("~"):
         return path

@@ -5,7 +5,7 @@ import pandas as pd
 
 from backtest.conventions import Json
 from backtest.engine.result import Result, assets_of, horizon_of, models_in, one_horizon, rows_of
-from backtest.errors import InputError, not_among
+from backtest.errors import InputError, checks_its_subject, not_among
 from backtest.evaluation.regulatory import level_among
 
 
@@ -18,6 +18,7 @@ def _rows(result: Result, dataset: str, model: str, asset: str | None) -> pd.Dat
     return table[table["model"] == model]
 
 
+@checks_its_subject
 def parameter_paths(result: Result, model: str, asset: str | None = None) -> pd.DataFrame:
     """Follow a model's fitted parameters through time.
 
@@ -59,6 +60,7 @@ def gaussian_twin(entry: Json, entries: list[Json]) -> str | None:
     )
 
 
+@checks_its_subject
 def var_spread(
     result: Result, model: str, reference: str, asset: str | None = None, level: float | None = None
 ) -> pd.DataFrame:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
+from backtest.conventions import as_several
 from backtest.errors import InputError
 from strategies import RiskModel, SpecError, from_spec
 from strategies.contract import Filter, is_model
@@ -32,7 +33,7 @@ def as_models(given: Models) -> list[RiskModel]:
             given = [named(as_model(model), name) for name, model in given.items()]
         except SpecError as error:
             raise InputError(str(error)) from None
-    several = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    several: list[str | RiskModel] = as_several(given)
     models = [as_model(each) for each in several]
     labels = [model.label for model in models]
     if not models:

@@ -38,7 +38,7 @@ class Filing:
 
 
 def _rule_set(result: Result, filing: Filing, is_assessed: bool) -> RuleSet:
-    if (name := (filing.rules or "basel").lower()) not in RULES:
+    if (name := str(filing.rules or "basel").lower()) not in RULES:
         raise InputError(f"--rules must be one of {', '.join(RULES)}, not {filing.rules!r}")
     rules = RULES[name]
     if is_assessed and not rules.has_limit and 1 not in result.manifest["settings"]["horizons"]:

@@ -18,7 +18,7 @@ from backtest.engine.blocks import OK
 from backtest.engine.settings import Day, as_day
 from backtest.engine.tables import Row
 from backtest.engine.walk import windows_before
-from backtest.engine.workers import Progress, silent
+from backtest.engine.workers import Progress, as_progress
 from backtest.errors import InputError, warn_of
 from backtest.files import user_folder
 from backtest.series import Dataset, Series, signed
@@ -141,11 +141,11 @@ def fit(
             rows += [{"asset": series.name, "model": model.label} | row | {"tail": tail} for row in own]
             if found and done <= _MOST_DIAGNOSED:
                 fits[series.name, model.label] = found
-        (progress or silent)("assets", done, len(dataset.series))
+        as_progress(progress)("assets", done, len(dataset.series))
     table = pd.DataFrame(rows)
     table["horizon"] = table.pop("horizon")  # the last column, as in every table
     if out is not None and (table["status"] == OK).any():
-        files = _diagnose(dataset, table, fits, same["settings"], progress or silent)
+        files = _diagnose(dataset, table, fits, same["settings"], as_progress(progress))
         studies.store(user_folder(out), "fit", same, files, overwrite, inputs=dataset.inputs, notes=dataset.notes)
     return table
 

@@ -10,14 +10,14 @@ import pandas as pd
 from backtest.analysis.pooling import POOLED, Pooling, pool_alphas
 from backtest.api import studies
 from backtest.api.keywords import with_hints
-from backtest.conventions import Level, as_level, tail_sign
+from backtest.conventions import Level, as_level, as_several, tail_sign
 from backtest.data.frames import Returns, as_dataset
 from backtest.data.groups import read_groups
 from backtest.engine.folder import read_manifest
 from backtest.engine.plan import ModelEntry, short_hash
 from backtest.engine.record import UNKNOWN_MAKE
 from backtest.engine.settings import Day, Settings, as_day
-from backtest.engine.workers import Progress, silent, worker_count
+from backtest.engine.workers import Progress, as_progress, worker_count
 from backtest.errors import InputError, warn_of
 from backtest.files import user_folder
 from backtest.series import Series, day_text
@@ -28,7 +28,7 @@ _FEW_ASSETS = 1000  # these are fitted sooner than workers could start
 
 
 def _period(given: str | tuple[Day, Day], what: str, dated: bool) -> list[Any]:
-    parts = given.split(":") if isinstance(given, str) else list(given)
+    parts: list[Day] = as_several(given.split(":") if isinstance(given, str) else given)
     if len(parts) != 2 or not all(part not in ("", None) for part in parts):
         raise InputError(f"--{what} takes a first and a last day, as in 1997-03-18:2017-03-18, not {given!r}")
     period: list[Any] = [
@@ -108,6 +108,8 @@ def pool(
         notes.append("the periods overlap, so the comparison is not out of sample")
     if isinstance(groups, str | Path):
         known = read_groups(groups, [each.name for each in dataset.series], group_column, inputs, notes)
+    elif not hasattr(groups, "items"):
+        raise InputError("groups is a file, or a dict or Series with each asset's group")
     else:
         known = {str(asset): str(group) for asset, group in groups.items() if pd.notna(group)}
     chosen = settings | {"level": as_level(level), "tail": tail}
@@ -115,7 +117,7 @@ def pool(
     if out is not None:
         studies.refuse_other(user_folder(out), "pool", same, overwrite)
     series = [replace(each, values=sign * each.values) for each in dataset.series]
-    found = pool_alphas(series, known, chosen, jobs if len(series) > _FEW_ASSETS else 1, progress or silent)
+    found = pool_alphas(series, known, chosen, jobs if len(series) > _FEW_ASSETS else 1, as_progress(progress))
     for note in notes + found.notes:
         warn_of(note)
     found = replace(found, notes=notes + found.notes + dataset.notes)
@@ -159,14 +161,8 @@ def pooled_entries(
             )
     version = short_hash(sorted((group, float(alpha)) for group, alpha in alphas.items()), sorted(groups.items()))
     fingerprint, models = short_hash(version, settings.window), {group: Stable(alpha=alphas[group]) for group in alphas}
-    shared = (
-        POOLED,
-        settings.window,
-        fingerprint,
-        settings.levels,
-        UNKNOWN_MAKE,
-        version,
-    )  # each group has its own law
+    # Each group has its own law.
+    shared = POOLED, settings.window, fingerprint, settings.levels, UNKNOWN_MAKE, version
     return [
         (ModelEntry(*shared, spec_of(model), None, assets), model)
         for group, model in models.items()

@@ -12,8 +12,8 @@ from backtest.api import studies
 from backtest.api.arguments import Models, as_model, as_models
 from backtest.api.entering import levels_among
 from backtest.api.keywords import with_hints
-from backtest.conventions import Level, as_count, as_horizons, as_levels
-from backtest.engine.workers import Progress, silent, worker_count
+from backtest.conventions import Level, as_count, as_horizons, as_levels, as_several
+from backtest.engine.workers import Progress, as_progress, worker_count
 from backtest.errors import InputError
 from backtest.files import user_folder
 from strategies import Filter, Filtered, Historical, RiskModel
@@ -151,7 +151,7 @@ def simulate(
         raise InputError(
             f"{needy[0].label} needs the input {inputs_of(needy[0])[0]}, and a simulation has returns alone"
         )
-    sizes = {as_count(each, "window", 2) for each in (windows if isinstance(windows, Iterable) else [windows])}
+    sizes = {as_count(each, "window", 2) for each in as_several(windows)}
     if not sizes:
         raise InputError("no window is given")
     count = as_count(replications, "replications", 2)
@@ -162,7 +162,7 @@ def simulate(
     same = studies.identity({"law": truth.label, "models": [model.label for model in chosen]} | design.as_settings())
     if out is not None:
         studies.refuse_other(user_folder(out), "simulate", same, overwrite)
-    found = measure(truth, chosen, design, worker_count(jobs), progress or silent)
+    found = measure(truth, chosen, design, worker_count(jobs), as_progress(progress))
     if out is not None:
         from backtest.report.study_pages import render_simulation
 

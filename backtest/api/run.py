@@ -30,7 +30,7 @@ from backtest.engine.settings import Day, Settings, as_day
 from backtest.engine.store import Tables
 from backtest.engine.tables import Row, part_path, write_part
 from backtest.engine.tasks import compute_missing
-from backtest.engine.workers import Progress, map_locally, silent, threaded_map, worker_count
+from backtest.engine.workers import Progress, as_progress, map_locally, threaded_map, worker_count
 from backtest.errors import InputError, warn_of
 from backtest.evaluation.cross_section import CrossSection
 from backtest.evaluation.summary import AssetVerdicts, judge_asset
@@ -190,14 +190,14 @@ def run(
             elif earlier:
                 plans = _going_on(earlier, plans, entered)
             skipped += on_inputs + check_abilities(plans, bare)
-            workers = compute_missing(plans, bare, jobs, scheduler, progress or silent)
+            workers = compute_missing(plans, bare, jobs, scheduler, as_progress(progress))
             # Nobody chose a default model, so one that cannot cope does not stop those that can.
             require_forecasts(plans, bare, of_each=models is not None)
             is_unused = dataset.has_ranges and not dataset.holdings and "high" not in needed_by(chosen)
             skipped += [RANGES_WOULD_HELP] * is_unused
             described = replace(dataset, notes=dataset.notes + skipped, options=dataset.options | source)
             record = Record(None if overwrite else earlier, workers)
-            _judge_and_publish(Walked(plans, entered, described, record), jobs, progress or silent, out is not None)
+            _judge_and_publish(Walked(plans, entered, described, record), jobs, as_progress(progress), out is not None)
             result = open_run(folder)
             if out is not None and report:
                 write_page(result, folder)

@@ -36,7 +36,9 @@ def as_folder(given: str | Path) -> Path:
         raise InputError(f"this takes the folder of a stored run, and not a Result: {advice}")
     if not isinstance(given, str | os.PathLike):
         raise InputError(f"this takes the folder of a stored run, and not a {type(given).__name__}")
-    return user_folder(given)
+    if (folder := user_folder(given)).is_file():
+        raise InputError(f"{given} is a file; give the folder of a stored run, which is the --out that made it")
+    return folder
 
 
 def load(folder: str | Path) -> Result:

@@ -33,7 +33,7 @@ from backtest.engine.result import Result, open_run
 from backtest.engine.store import Tables
 from backtest.engine.tables import Row, part_path, write_part
 from backtest.engine.tasks import compute_missing
-from backtest.engine.workers import Progress, silent, threaded_map, worker_count
+from backtest.engine.workers import Progress, as_progress, threaded_map, worker_count
 from backtest.errors import ChangedError, InputError
 from backtest.evaluation.cross_section import joined
 from backtest.evaluation.regulatory import by_horizon, exceptions_after, standing, tracks_of, zone_changes
@@ -148,7 +148,7 @@ def update(
     reading |= reading_among(locals())
     if on_change not in (None, "keep", "recompute"):
         raise InputError(f"--on-change must be keep or recompute, not {on_change!r}")
-    folder, jobs, progress = as_folder(folder).absolute(), worker_count(jobs), progress or silent
+    folder, jobs, progress = as_folder(folder).absolute(), worker_count(jobs), as_progress(progress)
     if open_run(folder).manifest["command"] != "run":
         raise InputError(
             f"{folder} holds forecasts that were made elsewhere, so it has no model to go on with. Repeat "

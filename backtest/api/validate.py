@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict
+from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
@@ -42,10 +43,16 @@ _SAME_DAY = (
 _NEXT_DAY = "each row's VaR is compared with the P&L of the next row"
 
 
+def _column_name(given: object, what: str) -> str:
+    if isinstance(given, pd.Series | np.ndarray | list):
+        raise InputError(f"{what} takes the name of a column, and not its figures; put them in the frame")
+    return str(given)
+
+
 def _by_level(given: Mapping[Level, str] | None, what: str) -> dict[float, str]:
     if given is not None and not isinstance(given, Mapping):
         raise InputError(f"{what} maps each level to its column, as in {{0.99: 'VaR99'}}")
-    columns = {as_level(level): str(column) for level, column in (given or {}).items()}
+    columns = {as_level(level): _column_name(column, what) for level, column in (given or {}).items()}
     if len(columns) < len(given or {}):
         raise InputError(f"--{what} names one level twice")
     return dict(sorted(columns.items()))
@@ -54,9 +61,9 @@ def _by_level(given: Mapping[Level, str] | None, what: str) -> dict[float, str]:
 def _columns(named: dict[str, str | None], var: dict[float, str], es: dict[float, str]) -> dict[str, str]:
     if not var:
         raise InputError("name a column of VaR, as in --var 0.99=VaR99")
-    if named["risk_theoretical_pnl"] and not named["hypothetical_pnl"]:
+    columns = {figure: _column_name(column, figure) for figure, column in named.items() if column is not None}
+    if columns.get("risk_theoretical_pnl") and not columns.get("hypothetical_pnl"):
         raise InputError("the attribution test compares --risk-theoretical-pnl with --hypothetical-pnl; give both")
-    columns = {figure: str(column) for figure, column in named.items() if column is not None}
     return columns | {f"var {k}": each for k, each in var.items()} | {f"es {k}": each for k, each in es.items()}
 
 
@@ -223,8 +230,8 @@ def validate(
     """
     var_columns, es_columns = _by_level(var, "var"), _by_level(es, "es")
     confidence, seed, (horizon,) = as_level(confidence, "confidence"), as_count(seed, "seed", 0), as_horizons([horizon])
-    if var_scale is not None and not 0 < var_scale < np.inf:
-        raise InputError(f"--var-scale must be a positive number, not {var_scale}")
+    if var_scale is not None and not (isinstance(var_scale, Real) and 0 < var_scale < np.inf):
+        raise InputError(f"--var-scale must be a positive number, not {var_scale!r}")
     if models is None and (window or inputs):
         raise InputError("--window and --input are for challengers; name one with --model")
     named = dict(zip((*PNLS, "pit"), (pnl, hypothetical_pnl, risk_theoretical_pnl, pit), strict=True))

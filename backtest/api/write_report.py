@@ -8,9 +8,10 @@ import pandas as pd
 
 from backtest.api.keywords import with_hints
 from backtest.api.stored import as_folder, completed, with_todays_verdicts
+from backtest.conventions import as_several
 from backtest.engine.result import Result, assets_of, models_in
 from backtest.engine.settings import Day
-from backtest.engine.workers import Progress, silent, worker_count
+from backtest.engine.workers import Progress, as_progress, worker_count
 from backtest.errors import InputError, not_among
 from backtest.files import write_text
 
@@ -25,7 +26,7 @@ def write_page(result: Result, folder: Path, assets: list[str] | None = None) ->
 
 
 def _chosen(given: Names, known: list[str], what: str) -> list[str] | None:
-    names = [given] if isinstance(given, str) else list(given or ())
+    names: list[str] = [] if given is None else as_several(given)
     for name in names:
         if name not in known:
             raise not_among(what, name, known)
@@ -43,7 +44,7 @@ def written_files(
     **filing: Any,
 ) -> list[Path]:
     """As `write_report`, with every file that is written."""
-    folder, jobs, progress = as_folder(folder), worker_count(jobs), progress or silent
+    folder, jobs, progress = as_folder(folder), worker_count(jobs), as_progress(progress)
     result = with_todays_verdicts(completed(folder.absolute(), jobs, progress), jobs, progress)
     shown = _chosen(assets, assets_of(result), "asset")
     regulatory = regulatory or (bool(filing.get("rules")) and not excel)

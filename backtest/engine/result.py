@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from backtest import formats as fmt
-from backtest.conventions import Json
+from backtest.conventions import Json, as_count
 from backtest.engine import folder as folders
 from backtest.engine.blocks import UNFINISHED
 from backtest.engine.migration import current_tables
@@ -81,6 +81,7 @@ class Result:
         >>> backtest.run(returns, "gaussian", horizons=[1, 10]).at_horizon(10).next["horizon"].tolist()
         [10, 10]
         """
+        days = as_count(days, "a horizon", 1)
         if days not in (horizons := self.manifest["settings"]["horizons"]):
             raise InputError(f"the run has no horizon of {days} days; it has {fmt.listed(list(map(str, horizons)))}")
         if len(horizons) == 1 or days == self._horizon:

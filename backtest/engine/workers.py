@@ -24,6 +24,12 @@ _OURS = "tailwalk"  # any value of PYTHONSAFEPATH has its effect
 Progress = Callable[[str, int, int], None]
 
 
+def as_progress(given: Progress | None) -> Progress:
+    if given and not callable(given):
+        raise InputError("progress is a function of a stage, its count and its total, such as print")
+    return given or silent
+
+
 def silent(stage: str, done: int, total: int) -> None:
     """The progress of a caller who asked for none."""
 

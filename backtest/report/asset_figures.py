@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from backtest.engine.result import Result, horizon_of, one_horizon
+from backtest.errors import checks_its_subject
 from backtest.evaluation.outcome import Floats
 from backtest.evaluation.regulatory import Track
 from backtest.report import curves
@@ -73,6 +74,7 @@ def draw_track(ax: "Axes", track: Track, color: str, scale: float = 1.0) -> None
         )
 
 
+@checks_its_subject
 def plot_forecasts(
     result: Result,
     asset: str | None = None,
@@ -125,6 +127,7 @@ def plot_leader(
     return plot_forecasts(result, asset, model or rows.sort_values("rank", kind="stable")["model"].iloc[0], level, ax)
 
 
+@checks_its_subject
 def plot_cumulative_exceedances(
     result: Result, asset: str | None = None, level: float | None = None, ax: "Axes | None" = None
 ) -> "Figure":
@@ -162,6 +165,7 @@ def plot_cumulative_exceedances(
     return finish(ax, f"{asset}: exceedances so far at {at(result, level)}", _x_label(band.index), "count")
 
 
+@checks_its_subject
 def plot_traffic_light(
     result: Result, asset: str | None = None, level: float | None = None, ax: "Axes | None" = None
 ) -> "Figure":
@@ -214,6 +218,7 @@ def plot_traffic_light(
     return finish(ax, f"{asset}: exceptions in the last 250 days at {at(result, level)}", "", "count")
 
 
+@checks_its_subject
 def plot_parameter(result: Result, parameter: str, asset: str | None = None, ax: "Axes | None" = None) -> "Figure":
     """The path of a fitted parameter, in each model that has it.
 
@@ -258,6 +263,7 @@ def plot_parameter(result: Result, parameter: str, asset: str | None = None, ax:
     return finish(ax, f"{asset}: {curves.PARAMETER_NAMES.get(parameter, parameter)}", "", unit)
 
 
+@checks_its_subject
 def plot_spreads(
     result: Result,
     asset: str | None = None,
@@ -301,6 +307,7 @@ def plot_spreads(
     return finish(ax, f"{asset}: VaR at {at(result, level)} against {reference}", "", "difference (%)")
 
 
+@checks_its_subject
 def plot_pit(result: Result, asset: str | None = None, ax: "Axes | None" = None) -> "Figure":
     """How often returns fell below each forecast quantile, over how often they should. Above 1, risk is understated.
 

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from backtest import formats as fmt
-from backtest.errors import InputError
+from backtest.errors import InputError, checks_its_subject
 from backtest.series import day_text
 
 _MAIN_COLUMNS = {
@@ -64,6 +64,7 @@ def _cells(table: pd.DataFrame, columns: Sequence[str] | None) -> tuple[list[boo
     return numeric, [[str(column).replace("_", " ") for column in columns], *map(list, body)]
 
 
+@checks_its_subject
 def to_markdown(table: pd.DataFrame, columns: Sequence[str] | None = None) -> str:
     """Write a table as Markdown.
 
@@ -95,6 +96,7 @@ def to_markdown(table: pd.DataFrame, columns: Sequence[str] | None = None) -> st
     return "\n".join([lines[0], "|" + "|".join("--:" if each else "---" for each in numeric) + "|", *lines[1:]]) + "\n"
 
 
+@checks_its_subject
 def to_latex(table: pd.DataFrame, columns: Sequence[str] | None = None) -> str:
     r"""Write a table as a LaTeX `tabular`, which needs the booktabs package.
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from backtest import formats as fmt
 from backtest.engine.result import Result, assets_of, one_horizon
+from backtest.errors import checks_its_subject
 from backtest.report.curves import rates_through_time
 from backtest.report.selection import at, pick, pick_level, style_of
 from backtest.report.style import INK, axes_or_new, finish, legend, literal
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 _MOST_NAMED = 60
 
 
+@checks_its_subject
 def plot_rates(
     result: Result, model: str | None = None, level: float | None = None, ax: "Axes | None" = None
 ) -> "Figure":
@@ -65,6 +67,7 @@ def plot_rates(
     return finish(ax, title, "" if named else "assets, by rate", "rate (%)")
 
 
+@checks_its_subject
 def plot_exceedances_through_time(result: Result, level: float | None = None, ax: "Axes | None" = None) -> "Figure":
     """Each model's exceedance rate over all assets, quarter by quarter, or month by month in a short run.
 

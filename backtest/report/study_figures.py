@@ -8,7 +8,7 @@ from backtest import formats as fmt
 from backtest.analysis.early_warning import var_spread
 from backtest.analysis.pooling import METHODS, Pooling, class_gaps
 from backtest.engine.result import Result, assets_of
-from backtest.errors import InputError
+from backtest.errors import InputError, checks_its_subject
 from backtest.evaluation.regulatory import level_among
 from backtest.report.selection import pick, pick_level, style_of
 from backtest.report.style import GREY, INK, PALETTE, axes_or_new, finish, legend, line_style, literal, say_nothing
@@ -30,6 +30,7 @@ MEASURES = {
 }
 
 
+@checks_its_subject
 def plot_simulation(
     simulation: "Simulation",
     measure: str = "var_rmse",
@@ -85,6 +86,7 @@ def plot_simulation(
     return finish(ax, f"{title} at {fmt.level(level)}{over(days)}", "window (returns)", unit)
 
 
+@checks_its_subject
 def plot_pool_alphas(pooling: Pooling, ax: "Axes | None" = None) -> "Figure":
     """Each asset's alpha over the calibration period, by group, with the group's median.
 
@@ -119,6 +121,7 @@ def plot_pool_alphas(pooling: Pooling, ax: "Axes | None" = None) -> "Figure":
     return finish(ax, "Alpha by group; the bar is the pooled alpha", "stable alpha (lower is heavier)")
 
 
+@checks_its_subject
 def plot_class_differences(pooling: Pooling, ax: "Axes | None" = None) -> "Figure":
     """How far each method's risk class lies from the benchmark, the stable class of the long history.
 
@@ -159,6 +162,7 @@ def plot_class_differences(pooling: Pooling, ax: "Axes | None" = None) -> "Figur
     )
 
 
+@checks_its_subject
 def plot_var_spread(
     result: Result,
     model: str,

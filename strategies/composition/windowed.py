@@ -8,7 +8,7 @@ from strategies.batches.fitting import checked, fit_batch
 from strategies.batches.model import Shared, unusable
 from strategies.batches.options import check_whole
 from strategies.composition.base import Composite, longest_window
-from strategies.contract import RiskModel, SpecError, Windows
+from strategies.contract import RiskModel, SpecError, Windows, is_model
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,8 @@ class Windowed(Composite):
     window: int
 
     def __post_init__(self) -> None:
+        if not is_model(self.model):
+            raise SpecError("Windowed takes a model and then its window, as in Windowed(GPD(), 1000)")
         check_whole(self, "window", 2)
         if (inner := longest_window(self.model)) > self.window:
             raise SpecError(f"a window of {self.window} cannot hold a member's window of {inner}")

@@ -1,7 +1,7 @@
 """What a model raises, and how a run records it."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 
 class FitError(ValueError):
@@ -46,6 +46,15 @@ class SpecError(ValueError):
     ...     print(error)
     model 'gpd(fraction=2)': gpd: fraction must be a number above 0 and below 1, not 2
     """
+
+
+class OptionError(SpecError, TypeError):
+    """It is a TypeError too, as Python's own would be."""
+
+
+def no_option(model: str, given: str, known: Collection[str]) -> OptionError:
+    has = f"its options are {', '.join(known)}" if known else "it has none"
+    return OptionError(f"{model} has no option {given!r}; {did_you_mean(given, known)}{has}")
 
 
 def reason_for(error: Exception) -> str:

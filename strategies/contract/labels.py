@@ -8,6 +8,8 @@ from functools import cached_property, partial
 from numbers import Integral, Real
 from typing import Any, ClassVar, Self
 
+from strategies.contract.errors import no_option
+
 
 class Labelled:
     """Remembers the options that it was given, from which its canonical text follows."""
@@ -17,6 +19,10 @@ class Labelled:
     _given: tuple[tuple[object, ...], dict[str, object]]
 
     def __new__(cls, *args: Any, **options: Any) -> Self:
+        if options and "_spec_name" in vars(cls) and is_dataclass(cls):  # a built-in one
+            known = [each.name for each in fields(cls) if each.init]
+            if unknown := [name for name in options if name not in known]:
+                raise no_option(cls.__name__, unknown[0], known)
         self = super().__new__(cls)
         object.__setattr__(self, "_given", (args, options))
         return self

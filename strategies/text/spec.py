@@ -9,7 +9,7 @@ from pathlib import Path
 from strategies.composition.filtered import Filtered
 from strategies.composition.windowed import Windowed
 from strategies.contract import Filter, RiskModel, SpecError, is_model
-from strategies.contract.errors import did_you_mean
+from strategies.contract.errors import did_you_mean, no_option
 from strategies.contract.labels import quoted
 from strategies.filters.standing import needs_a_model
 from strategies.text import plugins
@@ -59,6 +59,8 @@ def from_spec(text: str, *, folder: str | Path | None = None) -> RiskModel:
     >>> from_spec("gjr + student-t(df=4)").label
     'gjr+student-t(df=4)'
     """
+    if not isinstance(text, str):
+        raise SpecError(f"from_spec takes one model's text, such as 'gjr+gpd', and not a {type(text).__name__}")
     parser = _Parser(text, Path(folder) if folder else None)
     try:
         if text.count("(") > _MAX_BRACKETS:
@@ -200,8 +202,7 @@ def _build(name: str, kind: type, args: list[RiskModel | Filter], options: dict[
     if inspect.Parameter.VAR_KEYWORD not in kinds:
         for key in options:
             if key not in known:
-                has = f"its options are {', '.join(known)}" if known else "it has none"
-                raise SpecError(f"{name} has no option {key!r}; {did_you_mean(key, known)}{has}")
+                raise no_option(name, key, known)
     if args and not kinds & {inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.POSITIONAL_OR_KEYWORD}:
         raise SpecError(f"{name} takes its options as key=value")
     if lacking := [key for key in _required(known)[len(args) :] if key not in options]:

@@ -15,6 +15,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path, PurePath
 from typing import IO, Literal
 
+from backtest.conventions import as_several
 from backtest.data.options import MAX_BYTES, MAX_FILES, MAX_PACKING
 from backtest.errors import InputError
 
@@ -52,7 +53,9 @@ def sources(
     paths: Paths, inputs: list[dict[str, str]], notes: list[str], faults: list[InputError] | None = None
 ) -> Iterator[Source]:
     """The tables in these paths. Each file's hash is added to `inputs`. With `faults`, a bad file is put there."""
-    listed = [paths] if isinstance(paths, str | Path) else list(paths)
+    if not isinstance(paths, str | Iterable | Path) or hasattr(paths, "iloc") or hasattr(paths, "read"):
+        raise InputError(f"expected the path of a file or folder, not {type(paths).__name__}")
+    listed: list[str | Path] = as_several(paths)
     if not listed:
         raise InputError("no data file is given")
     for given in listed:
@@ -99,6 +102,8 @@ def _files(given: str | Path, notes: list[str]) -> list[str | Path]:
         raise InputError(f"expected the path of a file or folder, not {type(given).__name__}")
     if given == "-":
         return [given]
+    if str(given).startswith(("http://", "https://")):
+        raise InputError(f"{given}: Tailwalk downloads nothing; save the file, and give its path")
     path = Path(given).expanduser()
     if not path.is_dir():
         return [path]
