@@ -12,39 +12,48 @@ from tests.support import HOSTILE_NAMES
 
 
 @pytest.fixture(scope="module")
-def visit():
-    """Opens a page, and gives it with everything that it logs or asks for."""
+def browser():
     chromium = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
     if not chromium and not os.environ.get("TAILWALK_NEEDS_BROWSER"):
         pytest.skip("needs Chromium on the PATH")
     with sync_playwright() as playwright:
         # The browser's own background traffic is no concern of the page's, and gets no address.
         browser = playwright.chromium.launch(executable_path=chromium, args=["--host-resolver-rules=MAP * ~NOTFOUND"])
-
-        def opened(path):
-            page, url, heard = browser.new_page(timezone_id="America/New_York"), path.as_uri(), []
-            page.on("console", lambda message: heard.append(message.text))
-            page.on("pageerror", heard.append)
-            page.on("request", lambda request: request.url.startswith((url, "data:")) or heard.append(request.url))
-            page.goto(url)
-            page.wait_for_selector("#asset-chart .plot[data-chart]")
-            return page, heard
-
-        yield opened
+        yield browser
         browser.close()
 
 
-@pytest.fixture(scope="module")
-def opened(stored, visit):
-    return visit(backtest.write_report(stored, assets=["<b>x</b>"]))
+@pytest.fixture
+def visit(browser):
+    """Opens a page. Whatever a test does there, the page must log nothing, and ask the network for nothing."""
+    page, heard = browser.new_page(timezone_id="America/New_York"), []
+    page.on("console", lambda message: heard.append(message.text))
+    page.on("pageerror", heard.append)
+
+    def open_page(path):
+        url = path.as_uri()
+        page.on("request", lambda request: request.url.startswith((url, "data:")) or heard.append(request.url))
+        page.goto(url)
+        page.wait_for_selector("#asset-chart .plot[data-chart]")
+        return page
+
+    yield open_page
+    page.close()
+    assert heard == []
 
 
 @pytest.fixture(scope="module")
-def crisis(tmp_path_factory, visit):
+def many_assets(stored, tmp_path_factory):
+    folder = shutil.copytree(stored, tmp_path_factory.mktemp("page") / "run")
+    return backtest.write_report(folder, assets=["<b>x</b>"])
+
+
+@pytest.fixture(scope="module")
+def crisis(tmp_path_factory):
     folder, returns = tmp_path_factory.mktemp("crisis"), backtest.sample_returns()["2007":"2009"]
     models = {"plain": "gaussian", "past": "historical"}
-    result = backtest.run(returns[["S&P 500", "WTI"]], models, window=250, horizons=[1, 5], out=folder)
-    return result, *visit(folder / "report.html")
+    backtest.run(returns[["S&P 500", "WTI"]], models, window=250, horizons=[1, 5], out=folder)
+    return folder / "report.html"
 
 
 def zoom_to(page, first, last):
@@ -59,8 +68,8 @@ def point_at_the_middle(page):
     return page.locator("#asset-chart .hoverlayer")
 
 
-def test_dragging_zooms_in_and_the_button_zooms_out(crisis):
-    page = crisis[1]
+def test_dragging_zooms_in_and_the_button_zooms_out(visit, crisis):
+    page = visit(crisis)
     first, last = page.locator("#asset-chart .period input").all()
     whole, area = (first.input_value(), last.input_value()), page.locator("#asset-chart .nsewdrag")
     size = area.bounding_box()
@@ -74,8 +83,8 @@ def test_dragging_zooms_in_and_the_button_zooms_out(crisis):
 
 
 @pytest.mark.parametrize(("asset", "level", "horizon"), [("S&P 500", 0.99, 1), ("WTI", 0.975, 1), ("WTI", 0.99, 5)])
-def test_the_pointer_reads_the_stored_forecast_of_what_is_chosen(crisis, asset, level, horizon):
-    result, page, _ = crisis
+def test_the_pointer_reads_the_stored_forecast_of_what_is_chosen(visit, crisis, asset, level, horizon):
+    result, page = backtest.load(crisis.parent), visit(crisis)
     page.select_option("[data-chooses=asset]", label=asset)
     page.select_option("[data-chooses=level]", str(level))
     page.select_option("[data-chooses=horizon]", str(horizon))
@@ -93,8 +102,8 @@ def test_the_pointer_reads_the_stored_forecast_of_what_is_chosen(crisis, asset, 
     expect(page.locator(".answer:visible h2")).to_have_text([re.compile(f"At {100 * level:g}%")])
 
 
-def test_a_model_is_switched_off_and_another_view_chosen(crisis):
-    page = crisis[1]
+def test_a_model_is_switched_off_and_another_view_chosen(visit, crisis):
+    page = visit(crisis)
     chart = page.locator("#asset-chart")
     zoom_to(page, "2008-10-13", "2008-10-17")
     chart.get_by_label("past").check()
@@ -106,8 +115,10 @@ def test_a_model_is_switched_off_and_another_view_chosen(crisis):
     expect(chart.locator(".period input").first).to_have_value("2008-10-13")
 
 
-def test_the_printed_page_has_the_chart_and_the_folded_tests(crisis):
-    text = " ".join(each.extract_text() for each in PdfReader(io.BytesIO(crisis[1].pdf())).pages)
+def test_the_printed_page_has_the_chart_and_the_folded_tests(visit, crisis):
+    zoom_to(page := visit(crisis), "2008-10-13", "2008-10-17")
+    expect(page.locator("#asset-chart .xtick").first).to_contain_text("Oct 1")
+    text = " ".join(each.extract_text() for each in PdfReader(io.BytesIO(page.pdf())).pages)
     assert "Oct 1" in text
     assert "Kupiec" in text
 
@@ -117,8 +128,8 @@ def column(table, heading):
     return table.locator(f"tbody tr:visible td:nth-child({position})").all_inner_texts()
 
 
-def test_a_table_sorts_by_number_both_ways(opened):
-    table = opened[0].locator("#all ~ .view:visible .table").first
+def test_a_table_sorts_by_number_both_ways(visit, many_assets):
+    table = visit(many_assets).locator("#all ~ .view:visible .table").first
     before = [int(cell) for cell in column(table, "Hits")]
     assert before != sorted(before)
     for descending in (False, True):
@@ -126,23 +137,23 @@ def test_a_table_sorts_by_number_both_ways(opened):
         assert [int(cell) for cell in column(table, "Hits")] == sorted(before, reverse=descending)
 
 
-def test_a_table_filters(opened):
-    table = opened[0].locator("#all ~ .view:visible .table").first
+def test_a_table_filters(visit, many_assets):
+    table = visit(many_assets).locator("#all ~ .view:visible .table").first
     table.get_by_role("searchbox").fill("btc garch")
     assert column(table, "Asset") == ["BTC/USDT"]
     table.get_by_role("searchbox").fill("")
     assert len(column(table, "Asset")) == 18
 
 
-def test_names_stay_text(opened):
-    page = opened[0]
+def test_names_stay_text(visit, many_assets):
+    page = visit(many_assets)
     assert set(column(page.locator("#all ~ .view:visible .table").first, "Asset")) > set(HOSTILE_NAMES)
     assert (page.title(), page.locator("b").count()) == ("VaR and ES backtest", 0)
 
 
 @pytest.mark.parametrize("width", [375, 1280])
-def test_nothing_overflows_and_every_figure_draws(opened, width):
-    page = opened[0]
+def test_nothing_overflows_and_every_figure_draws(visit, many_assets, width):
+    page = visit(many_assets)
     page.set_viewport_size({"width": width, "height": 800})
     page.wait_for_function(f"() => document.documentElement.scrollWidth <= {width}", timeout=5000)
     for chart in page.locator(".explorer").all():
@@ -150,7 +161,3 @@ def test_nothing_overflows_and_every_figure_draws(opened, width):
             chart.locator(".menu").select_option(name)
             expect(chart.locator(".plot")).to_have_attribute("data-chart", name)
             assert chart.locator(".trace").count() > 0
-
-
-def test_no_console_errors_and_no_network_requests(opened, crisis):
-    assert opened[1] + crisis[2] == []
