@@ -132,7 +132,7 @@ def fit(
     same = studies.identity(settings | {"start": period[0], "end": period[1]}, dataset)
     if out is not None:
         studies.refuse_other(user_folder(out), "fit", same, overwrite)
-    rows, fits = [], {}
+    rows, fits, progress = [], {}, as_progress(progress)
     for done, series in enumerate(dataset.series, 1):
         size = len(series.values)
         sample = windows_before(signed(series, tail), np.array([size]), size, chosen)
@@ -141,11 +141,11 @@ def fit(
             rows += [{"asset": series.name, "model": model.label} | row | {"tail": tail} for row in own]
             if found and done <= _MOST_DIAGNOSED:
                 fits[series.name, model.label] = found
-        as_progress(progress)("assets", done, len(dataset.series))
+        progress("assets", done, len(dataset.series))
     table = pd.DataFrame(rows)
     table["horizon"] = table.pop("horizon")  # the last column, as in every table
     if out is not None and (table["status"] == OK).any():
-        files = _diagnose(dataset, table, fits, same["settings"], as_progress(progress))
+        files = _diagnose(dataset, table, fits, same["settings"], progress)
         studies.store(user_folder(out), "fit", same, files, overwrite, inputs=dataset.inputs, notes=dataset.notes)
     return table
 

@@ -10,7 +10,7 @@ import pandas as pd
 from backtest.analysis.pooling import POOLED, Pooling, pool_alphas
 from backtest.api import studies
 from backtest.api.keywords import with_hints
-from backtest.conventions import Level, as_level, as_several, tail_sign
+from backtest.conventions import Level, as_level, as_several
 from backtest.data.frames import Returns, as_dataset
 from backtest.data.groups import read_groups
 from backtest.engine.folder import read_manifest
@@ -20,7 +20,7 @@ from backtest.engine.settings import Day, Settings, as_day
 from backtest.engine.workers import Progress, as_progress, worker_count
 from backtest.errors import InputError, warn_of
 from backtest.files import user_folder
-from backtest.series import Series, day_text
+from backtest.series import Series, day_text, signed
 from strategies import RiskModel, Stable
 from strategies.text.spelling import spec_of
 
@@ -101,7 +101,8 @@ def pool(
     >>> pooling.pools["alpha"].round(1).tolist()
     [1.7, 1.7]
     """
-    dataset, sign, jobs = as_dataset(returns), tail_sign(tail), worker_count(jobs)
+    dataset, jobs = as_dataset(returns), worker_count(jobs)
+    series = [signed(each, tail) for each in dataset.series]
     inputs, notes, dated = list(dataset.inputs), list[str](), dataset.series[0].dated
     settings = {"calibrate": _period(calibrate, "calibrate", dated), "evaluate": _period(evaluate, "evaluate", dated)}
     if settings["evaluate"][0] <= settings["calibrate"][1]:
@@ -116,7 +117,6 @@ def pool(
     same = studies.identity(chosen, dataset) | {"groups": known}
     if out is not None:
         studies.refuse_other(user_folder(out), "pool", same, overwrite)
-    series = [replace(each, values=sign * each.values) for each in dataset.series]
     found = pool_alphas(series, known, chosen, jobs if len(series) > _FEW_ASSETS else 1, as_progress(progress))
     for note in notes + found.notes:
         warn_of(note)

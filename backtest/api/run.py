@@ -143,7 +143,7 @@ def run(
     [500]
     """
     dataset = as_dataset(returns, kind, keep_quiet=weights is not None or positions is not None)
-    jobs = worker_count(jobs)
+    jobs, on_progress = worker_count(jobs), as_progress(progress)
     require_unique_dates(dataset)
     dataset = as_portfolios(dataset, returns, weights, positions, bool(carry_prices))
     if dataset.holdings and pools is not None:
@@ -190,14 +190,14 @@ def run(
             elif earlier:
                 plans = _going_on(earlier, plans, entered)
             skipped += on_inputs + check_abilities(plans, bare)
-            workers = compute_missing(plans, bare, jobs, scheduler, as_progress(progress))
+            workers = compute_missing(plans, bare, jobs, scheduler, on_progress)
             # Nobody chose a default model, so one that cannot cope does not stop those that can.
             require_forecasts(plans, bare, of_each=models is not None)
             is_unused = dataset.has_ranges and not dataset.holdings and "high" not in needed_by(chosen)
             skipped += [RANGES_WOULD_HELP] * is_unused
             described = replace(dataset, notes=dataset.notes + skipped, options=dataset.options | source)
             record = Record(None if overwrite else earlier, workers)
-            _judge_and_publish(Walked(plans, entered, described, record), jobs, as_progress(progress), out is not None)
+            _judge_and_publish(Walked(plans, entered, described, record), jobs, on_progress, out is not None)
             result = open_run(folder)
             if out is not None and report:
                 write_page(result, folder)

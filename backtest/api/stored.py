@@ -64,8 +64,8 @@ def load(folder: str | Path) -> Result:
     >>> backtest.load(folder).next["var"].round(3).tolist()
     [0.019]
     """
-    result = open_run(as_folder(folder), judged)
-    warn_if_unfinished(as_folder(folder))
+    result = open_run(folder := as_folder(folder), judged)
+    warn_if_unfinished(folder)
     return result
 
 

@@ -152,7 +152,7 @@ def read_dataset(
     dataset = _as_dataset(reading, options)
     del reading
     dataset = replace(dataset, series=_packed(dataset.series))
-    # glibc would keep the room that has become free: 0.5 GB for 3,390 stocks.
+    # glibc would keep the room that has become free.
     if sys.platform == "linux":
         with suppress(AttributeError, OSError):
             ctypes.CDLL(None).malloc_trim(0)
